@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import difflib
 import unicodedata
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
@@ -49,6 +48,19 @@ class Place(NamedTuple):
 class Mistake(SpecError):
     """Bad input, found by code that does not know where the input stands."""
 
+    def final(self, place: Place | str = "") -> SpecError:
+        """The error for the user, who is told the place."""
+        kind = RefusedExcess if isinstance(self, Excess) else SpecError
+        return kind(f"{place}: {self}" if place else str(self))
+
+
+class Excess(Mistake):
+    """A number or an expression past a limit."""
+
+
+class RefusedExcess(SpecError, LimitError):
+    """Input with no fault but an `Excess`. It counts as bad input and as past a limit."""
+
 
 class AlreadyReported(SpecError):
     """Work cannot go on because of a problem that is already on the list."""
@@ -60,23 +72,20 @@ class Problems:
     MOST_SHOWN = 50
 
     def __init__(self) -> None:
-        self._found: dict[tuple[Place, str], None] = {}
+        self._found: dict[tuple[Place, str], bool] = {}  # whether each is only an excess
 
     def __len__(self) -> int:
         return len(self._found)
 
     def add(self, place: Place, message: str) -> None:
-        self._found[place, message] = None
+        self._found[place, message] = False
 
-    @contextmanager
-    def at(self, place: Place) -> Iterator[None]:
+    def note(self, place: Place, mistake: Mistake) -> None:
+        self._found[place, str(mistake)] = isinstance(mistake, Excess)
+
+    def at(self, place: Place) -> _Noting:
         """Note a `Mistake` raised in the block as a problem at `place`, and carry on after it."""
-        try:
-            yield
-        except Mistake as mistake:
-            self.add(place, str(mistake))
-        except AlreadyReported:
-            pass
+        return _Noting(self, place)
 
     def raise_if_any(self) -> None:
         if not self._found:
@@ -85,7 +94,22 @@ class Problems:
         lines = [f"{place}: {message}" for place, message in ordered[: self.MOST_SHOWN]]
         if len(ordered) > self.MOST_SHOWN:
             lines.append(f"... and {len(ordered) - self.MOST_SHOWN} more problems.")
-        raise SpecError("\n".join(lines))
+        raise (RefusedExcess if all(self._found.values()) else SpecError)("\n".join(lines))
+
+
+class _Noting:
+    """A class rather than a generator, as a long spec enters it a million times."""
+
+    def __init__(self, problems: Problems, place: Place) -> None:
+        self._problems, self._place = problems, place
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
+        if isinstance(error, Mistake):
+            self._problems.note(self._place, error)
+        return isinstance(error, (Mistake, AlreadyReported))
 
 
 def closest(name: str, known: Iterable[str]) -> str | None:

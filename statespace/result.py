@@ -11,7 +11,12 @@ import numpy as np
 
 from statespace.arrays import EPS, NEGLIGIBLE, TINY, Floats
 
-DEFAULT_TOLERANCE = 1e-9
+
+class Default(float):
+    """A tolerance that nobody asked for, which leaves each measure its own."""
+
+
+DEFAULT_TOLERANCE: float = Default(1e-9)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

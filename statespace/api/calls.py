@@ -105,7 +105,7 @@ def answer(calculator: Calculator, node: Callable[[], Node], title: str) -> Resu
             return Distribution(calculator, law, title)
         return require_accuracy(calculator.refined(parsed, calculator.result(quantity)))
     except Mistake as mistake:
-        raise SpecError(f"{calculator.system.spec.source}: {title}: {mistake}") from None
+        raise mistake.final(f"{calculator.system.spec.source}: {title}") from None
 
 
 def _call(

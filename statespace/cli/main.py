@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from statespace.cli.output import BAD_INPUT, PAST_A_LIMIT, complain
-from statespace.errors import SpecError, StatespaceError
+from statespace.errors import AccuracyError, LimitError, StatespaceError
 from statespace.version import __version__
 
 COMMANDS = (
@@ -59,7 +59,7 @@ def main(arguments: list[str] | None = None) -> None:
         _application(arguments)(arguments, prog_name="statespace")
     except StatespaceError as error:
         complain(str(error))
-        sys.exit(BAD_INPUT if isinstance(error, SpecError) else PAST_A_LIMIT)
+        sys.exit(PAST_A_LIMIT if isinstance(error, LimitError | AccuracyError) else BAD_INPUT)
     except MemoryError:
         complain("The model is past the limit of this machine's memory. Make it smaller.")
         sys.exit(PAST_A_LIMIT)

@@ -7,7 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
-from statespace.arrays import Floats
+from statespace.arrays import Ints
 from statespace.export import markov
 from statespace.export.prism_text import Identifiers, condition, number, table
 from statespace.graphs.states import Field
@@ -100,7 +100,7 @@ class _Writer:
 
     def _random_start(self) -> Iterator[str]:
         state, starts = self._state, self._starts
-        parts = [f"({condition(state, self._start > 0)})"]
+        parts = [f"({self._among(starts)})"]
         for name, field in self._fields.items():
             value = table(state, starts, self._columns[name][starts].astype(float))
             parts.append(f"({name} ? 1 : 0)={value}" if field.is_bool else f"{name}={value}")
@@ -114,26 +114,32 @@ class _Writer:
         names, up = Identifiers(), self._graph.is_up
         written = {}
         if self._system.spec.up or self._system.spec.form_key != "prism":
-            written = {names.new("up"): up, names.new("down"): ~up}
-            yield f"formula {(is_up := self._names.new('is_up'))} = {condition(self._state, up)};"
+            written = {names.new("up"): np.flatnonzero(up), names.new("down"): np.flatnonzero(~up)}
+            yield f"formula {(is_up := self._names.new('is_up'))} = {self._among(written['up'])};"
             yield from (f'label "up" = {is_up};', f'label "down" = !{is_up};')
-        for name, values in [
-            *markov.labels(self._system, self._graph).items(),
-            *self._named_states(),
-        ]:
-            if not np.isin(values, (0, 1)).all():
+        sets = []
+        for name, values in markov.labels(self._system, self._graph).items():
+            if np.isin(values, (0, 1)).all():
+                sets.append((name, np.flatnonzero(values)))
+            else:
                 value = table(self._state, self._every, values)
                 yield f"formula {self._names.new(name)} = {value};"
-            elif not (name in written and np.array_equal(written[name], values)):
+        for name, states in [*sets, *self._named_states()]:
+            if not (name in written and np.array_equal(written[name], states)):
                 label = names.new(name)
                 remark = "" if label == name else f" // {printable(name)}"
-                yield f'label "{label}" = {condition(self._state, values != 0)};{remark}'
+                yield f'label "{label}" = {self._among(states)};{remark}'
 
-    def _named_states(self) -> Iterator[tuple[str, Floats]]:
+    def _named_states(self) -> Iterator[tuple[str, Ints]]:
         for field in self._hidden:
             column = self._graph.states.column(field.name)
+            order = np.argsort(column, kind="stable")
+            firsts = np.searchsorted(column[order], np.arange(field.high + 2))
             for code, word in (field.words or {}).items():
-                yield word, (column == code) * 1.0
+                yield word, order[firsts[code] : firsts[code + 1]]
+
+    def _among(self, states: Ints) -> str:
+        return condition(self._state, states, self._graph.size)
 
     def _reward(self, accrual: Accrual) -> Iterator[str]:
         graph, edges = self._graph, self._graph.edges

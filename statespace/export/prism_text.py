@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from itertools import count
 
 import numpy as np
 
-from statespace.arrays import Bools, Floats, Ints
+from statespace.arrays import Floats, Ints
 from statespace.prism.tokens import KEYWORDS
 
 _RESERVED = KEYWORDS | {
@@ -26,6 +28,7 @@ class Identifiers:
 
     def __init__(self) -> None:
         self._taken = set(_RESERVED)
+        self._numbers: dict[str, Iterator[int]] = defaultdict(lambda: count(2))
 
     def new(self, wish: str) -> str:
         plain = "".join(
@@ -33,9 +36,9 @@ class Identifiers:
         )
         stem = re.sub(r"\W+", "_", plain, flags=re.ASCII).strip("_") or "unnamed"
         stem = f"_{stem}" if stem[0].isdigit() else stem
-        name, count = stem, 1
+        name = stem
         while name in self._taken:
-            name = f"{stem}_{(count := count + 1)}"
+            name = f"{stem}_{next(self._numbers[stem])}"
         self._taken.add(name)
         return name
 
@@ -45,13 +48,15 @@ def number(value: float) -> str:
     return str(int(value)) if value % 1 == 0 and abs(value) < 2**31 else repr(float(value))
 
 
-def condition(variable: str, holds: Bools) -> str:
-    """That `variable` is the number of a state in which `holds` is true."""
-    if holds.all() or not holds.any():
-        return _truth(holds[0])
-    ends = np.flatnonzero(np.diff(holds, prepend=False, append=False)).reshape(-1, 2)
+def condition(variable: str, states: Ints, size: int) -> str:
+    """That `variable`, which numbers so many states, is one of these, which rise."""
+    if len(states) in (0, size):
+        return _truth(len(states))
+    gaps = np.diff(states) > 1
+    ends = np.column_stack([states[np.append(True, gaps)], states[np.append(gaps, True)] + 1])
     if len(ends) > _MOST_RANGES_LISTED:
-        return table(variable, np.arange(len(holds)), holds.astype(float), _truth)
+        changes = np.setdiff1d(np.append(ends, 0), [size])
+        return table(variable, changes, np.isin(changes, states).astype(float), _truth)
     return " | ".join(
         f"{variable}={first}" if first + 1 == end else f"({variable}>={first} & {variable}<{end})"
         for first, end in ends

@@ -49,7 +49,8 @@ class Scope:
 
     def over(self, *names: Mapping[str, Quantity]) -> Scope:
         """This scope with more names, of which the first given win."""
-        return replace(self, names=ChainMap(*names, self.names))  # type: ignore[arg-type]
+        outer = self.names.maps if isinstance(self.names, ChainMap) else [self.names]
+        return replace(self, names=ChainMap(*names, *outer))  # type: ignore[arg-type]
 
 
 def evaluate(node: Node, scope: Scope) -> Quantity:

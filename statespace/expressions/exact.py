@@ -12,24 +12,26 @@ import operator
 from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
-from statespace.errors import Mistake
+from statespace.errors import Excess, Mistake
 
 Number = Fraction | float
 
 _CONTEXT = decimal.Context(prec=60, Emax=2000, Emin=-2000)
 _LARGEST = Fraction(10) ** 308
 _MOST_BITS = 4000
-_TOO_LARGE = "a number is above 1e308, the largest there is. For infinity, write inf."
+_TOO_LARGE = "a number is past the limit of 1e308. For infinity, write inf."
 
 
+@lru_cache(maxsize=4096)
 def parse(text: str) -> Number:
     try:
         value = _CONTEXT.create_decimal(text.replace("_", ""))
     except decimal.DecimalException:
-        raise Mistake(_TOO_LARGE) from None
-    return _checked(Fraction(value))
+        raise Excess(_TOO_LARGE) from None
+    return _checked(Fraction(*value.as_integer_ratio()))
 
 
 def from_float(value: float) -> Number:
@@ -45,7 +47,7 @@ def apply(name: str, *operands: Number) -> Number:
     except ZeroDivisionError:
         raise Mistake("division by zero. Check the divisor and the parameters in it.") from None
     except (OverflowError, decimal.Overflow):
-        raise Mistake(_TOO_LARGE) from None
+        raise Excess(_TOO_LARGE) from None
     except (ValueError, decimal.InvalidOperation):
         value = math.nan
     if isinstance(value, Fraction):
@@ -59,7 +61,7 @@ def apply(name: str, *operands: Number) -> Number:
 
 def _checked(value: Fraction) -> Fraction:
     if value.numerator.bit_length() > 1000 and abs(value) > _LARGEST:
-        raise Mistake(_TOO_LARGE)
+        raise Excess(_TOO_LARGE)
     return Fraction(_decimal(value)) if value.denominator.bit_length() > _MOST_BITS else value
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import lru_cache
 
-from statespace.errors import Mistake, closest
+from statespace.errors import Excess, Mistake, closest
 from statespace.expressions import exact, units
 from statespace.expressions.syntax import (
     COMPARISONS,
@@ -18,9 +18,13 @@ from statespace.expressions.syntax import (
     Run,
     WithUnit,
 )
-from statespace.expressions.tokens import END, Token, tokenise
+from statespace.expressions.tokens import END, NUMBER, Token, tokenise
 
 MOST_NESTING = 40
+
+_LEVELS = (("or",), ("and",), ("not",), COMPARISONS, ("+", "-"), ("*", "/"))
+_LEVEL_OF = {Token("sign", sign): level for level, signs in enumerate(_LEVELS) for sign in signs}
+_NEGATION = _LEVEL_OF.pop(Token("sign", "not"))
 
 _ADVICE = {
     "=": "Write == to compare.",
@@ -39,6 +43,8 @@ _ADVICE = {
 
 @lru_cache(maxsize=4096)
 def parse(text: str) -> Node:
+    if NUMBER.fullmatch(text):  # as most are in a generated spec
+        return Literal(exact.parse(text))
     parser = _Parser(text)
     node = parser.expression()
     if parser.next != END:
@@ -52,19 +58,16 @@ class _Parser:
         self._tokens = tokenise(text)
         self._index = 0
         self._depth = 0
-
-    @property
-    def next(self) -> Token:
-        return self._tokens[self._index]
+        self.next = self._tokens[0]
 
     def expression(self) -> Node:
         """a if c else b if d else e. A long ladder is read in a loop, and counts as flat."""
         rungs = []
-        last = self._disjunction()
+        last = self._from_level(0)
         while self._accept("if"):
-            rungs += [self._disjunction(), last]
+            rungs += [self._from_level(0), last]
             self._expect("else")
-            last = self._disjunction()
+            last = self._from_level(0)
         return Operation("if", (*rungs, last)) if rungs else last
 
     def unexpected(self, wanted: str = "") -> Mistake:
@@ -89,20 +92,23 @@ class _Parser:
             advice = "Put an operator between names, or a name with spaces in double quotes."
         return Mistake(f"unexpected '{token.text}' in '{self._text}'. {advice}")
 
-    def _disjunction(self) -> Node:
-        return self._run(("or",), lambda: self._run(("and",), self._negation))
-
-    def _negation(self) -> Node:
-        if self._accept("not"):
-            return Operation("not", (self._nested(self._negation),))
-        return self._run(COMPARISONS, lambda: self._run(("+", "-"), self._product))
-
-    def _product(self) -> Node:
-        return self._run(("*", "/"), self._quantity)
+    def _from_level(self, lowest: int) -> Node:
+        """Precedence climbing, over the operators of this level and those that bind tighter."""
+        node: Node
+        if lowest <= _NEGATION and self._accept("not"):
+            node = Operation("not", (self._nested(lambda: self._from_level(_NEGATION)),))
+        else:
+            node = self._quantity()
+        while (level := _LEVEL_OF.get(self.next, -1)) >= lowest:
+            rest = []
+            while _LEVEL_OF.get(self.next) == level:
+                rest.append((self._take().text, self._from_level(level + 1)))
+            node = Run(node, tuple(rest))
+        return node
 
     def _quantity(self) -> Node:
         node = self._signed()
-        if self.next.kind != "quoted" and units.size(self.next.text, "h"):
+        if self.next.text == "%" or (self.next.kind == "word" and units.size(self.next.text, "h")):
             return WithUnit(node, self._take().text)
         return node
 
@@ -147,17 +153,11 @@ class _Parser:
                 break
         return entries
 
-    def _run(self, operators: tuple[str, ...], operand: Callable[[], Node]) -> Node:
-        first, rest = operand(), []
-        while operator := self._accept(*operators):
-            rest.append((operator, operand()))
-        return Run(first, tuple(rest)) if rest else first
-
     def _nested(self, part: Callable[[], Node]) -> Node:
         self._depth += 1
         if self._depth > MOST_NESTING:
-            raise Mistake(
-                f"the expression is nested over {MOST_NESTING} deep. Name some of its parts."
+            raise Excess(
+                f"this is nested past the limit of {MOST_NESTING}. Name some of its parts."
             )
         node = part()
         self._depth -= 1
@@ -165,14 +165,11 @@ class _Parser:
 
     def _take(self) -> Token:
         self._index += 1
-        return self._tokens[self._index - 1]
+        token, self.next = self.next, self._tokens[self._index]
+        return token
 
     def _accept(self, *signs: str) -> str | None:
-        kind, text = self._tokens[self._index]
-        if text not in signs or kind != "sign":
-            return None
-        self._index += 1
-        return text
+        return self._take().text if self.next.text in signs and self.next.kind == "sign" else None
 
     def _expect(self, sign: str) -> None:
         if not self._accept(sign):

@@ -59,16 +59,17 @@ COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
 
 def children(node: Node) -> tuple[Node, ...]:
+    if isinstance(node, (Literal, Name)):
+        return ()
     match node:
         case WithUnit(amount):
             return (amount,)
         case Operation(_, parts) | Items(parts):
             return parts
         case Run(first, rest):
-            return (first, *(operand for _, operand in rest))
+            return (first, *[operand for _, operand in rest])
         case Call(_, arguments, keywords):
             return (*arguments, *(value for _, value in keywords))
-    return ()
 
 
 def walk(node: Node) -> Iterator[Node]:
@@ -80,4 +81,6 @@ def walk(node: Node) -> Iterator[Node]:
 
 
 def names_in(node: Node) -> list[str]:
+    if isinstance(node, Literal):
+        return []
     return [part.text for part in walk(node) if isinstance(part, Name)]

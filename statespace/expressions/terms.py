@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -12,6 +12,8 @@ from statespace.arrays import Floats
 
 TIME = "<time>"
 """The variable that stands for `t`."""
+
+_LARGE = 200  # parts, past which a term is searched for tables
 
 
 class Term:
@@ -77,13 +79,24 @@ def truth(term: Term) -> Term:
     return term if term.operation in _CONDITIONS else Term("!=", (term, FALSE))
 
 
-def in_order(roots: Iterable[Term]) -> list[Term]:
-    """Every term under `roots` once, each after its operands."""
+def conjuncts(condition: Term) -> list[Term]:
+    """The distinct conditions that this one joins by `and`."""
+    found: dict[Term, None] = {}
+    pending = [condition]
+    while pending:
+        if (term := pending.pop()) not in found:
+            found[term] = None
+            pending += reversed(term.operands) if term.operation == "and" else []
+    return [term for term in found if term.operation != "and" and term is not TRUE]
+
+
+def in_order(roots: Iterable[Term], leaves: Container[Term] = ()) -> list[Term]:
+    """Every term under `roots` once, each after its operands, but for those under `leaves`."""
     done: dict[Term, None] = {}
     pending = [(root, False) for root in roots][::-1]
     while pending:
         term, ready = pending.pop()
-        if ready:
+        if ready or term in leaves:
             done[term] = None
         elif term not in done:
             pending += [(term, True), *((operand, False) for operand in reversed(term.operands))]
@@ -116,10 +129,14 @@ def support(term: Term) -> Term:
 def evaluate(term: Term, column: Callable[[str], Any]) -> Floats:
     """The term over arrays, given each variable's values. A condition is 1.0 or 0.0."""
     values: dict[Term, Any] = {}
+    parts = in_order([term])
+    tables = _tables(parts) if len(parts) > _LARGE else {}
     with np.errstate(all="ignore"):
-        for part in in_order([term]):
-            operands = [values[operand] for operand in part.operands]
-            if part.operation == "constant":
+        for part in in_order([term], tables) if tables else parts:
+            operands: list[Any] = [values.get(operand) for operand in part.operands]
+            if part in tables:
+                value = _searched(part, np.asarray(column(tables[part].payload)))
+            elif part.operation == "constant":
                 value = part.payload
             elif part.operation == "variable":
                 value = column(part.payload)
@@ -129,6 +146,33 @@ def evaluate(term: Term, column: Callable[[str], Any]) -> Floats:
                 value = OPERATIONS[part.operation](*operands)
             values[part] = np.asarray(value, dtype=float)
     return np.asarray(values[term])
+
+
+def _tables(parts: list[Term]) -> dict[Term, Term]:
+    """The terms that only choose among constants by tests of `x < constant`, each with its x."""
+    found: dict[Term, Term] = {}
+    for part in parts:
+        if part.operation == "if" and part.operands[0].operation == "<":
+            (x, cut), branches = part.operands[0].operands, part.operands[1:]
+            plain = x.operation == "variable" and cut.operation == "constant"
+            if plain and all(b.operation == "constant" or found.get(b) is x for b in branches):
+                found[part] = x
+    return found
+
+
+def _searched(table: Term, x: Floats) -> Floats:
+    """Each x goes down its own branch alone, so a table costs its size and not that times x's."""
+    flat, values = x.ravel(), np.empty(x.size)
+    pending = [(table, np.arange(x.size))]
+    while pending:
+        term, chosen = pending.pop()
+        if term.operation == "constant":
+            values[chosen] = term.payload
+        elif len(chosen):
+            test, below, above = term.operands
+            low = flat[chosen] < test.operands[1].payload
+            pending += [(below, chosen[low]), (above, chosen[~low])]
+    return values.reshape(x.shape)
 
 
 OPERATIONS: dict[str, Callable[..., Any]] = {

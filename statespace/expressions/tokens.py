@@ -16,9 +16,10 @@ _PASTED = str.maketrans(
 )
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
 _QUOTED = re.compile(r"""("[^"]*"|“[^”]*”|'[^']*')""")
+NUMBER = re.compile(r"(?:[0-9]++(?:_[0-9]{3})*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _TOKEN = re.compile(
-    r"""\s*(?:
-        (?P<number>(?:[0-9]+(?:_[0-9]{3})*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+    rf"""\s*(?:
+        (?P<number>{NUMBER.pattern})
       | (?P<word>[^\W\d]\w*)
       | (?P<sign>\*\*|<=|>=|==|!=|&&|\|\||\S)
     )""",
@@ -48,8 +49,10 @@ def tokenise(text: str) -> list[Token]:
         if index % 2:
             tokens.append(Token("quoted", piece[1:-1]))
             continue
-        piece = re.sub("[⁰¹²³⁴-⁹⁻⁺]+", lambda m: "^" + m[0].translate(_RAISED), piece)
-        for match in _TOKEN.finditer(piece.translate(_PASTED).rstrip()):
+        if not piece.isascii():
+            piece = re.sub("[⁰¹²³⁴-⁹⁻⁺]+", lambda m: "^" + m[0].translate(_RAISED), piece)
+            piece = piece.translate(_PASTED)
+        for match in _TOKEN.finditer(piece.rstrip()):
             tokens.append(_token(match.lastgroup or "sign", match[0].strip()))
     return [*tokens, END]
 

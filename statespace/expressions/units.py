@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 from statespace.errors import Mistake
@@ -69,6 +70,7 @@ def time_unit(word: str) -> str | None:
     return _SHORT.get(word.lower() if len(word) > 2 else word)
 
 
+@lru_cache(maxsize=256)
 def size(word: str, base: str) -> tuple[Fraction, Dimension] | None:
     """One of a unit, measured in the time unit `base`; None if `word` is no unit."""
     if word == "%":

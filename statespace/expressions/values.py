@@ -30,7 +30,7 @@ class Quantity(NamedTuple):
 
 
 def is_number(value: Any) -> bool:
-    return isinstance(value, Fraction | float)
+    return isinstance(value, (Fraction, float))
 
 
 def from_python(value: Any) -> Any:
@@ -58,12 +58,12 @@ def describe(value: Any) -> str:
 
 def to_number(value: Any) -> exact.Number:
     """A constant. A computed result, such as the mean of a law, counts as its value."""
+    if isinstance(value, (Fraction, float)):
+        return value
     if isinstance(value, Result) and value.value is None:
         raise Mistake(f"a value that is needed here does not exist. {value.note}")
     if isinstance(value, Result) and isinstance(value.value, float):
         return exact.from_float(value.value)
-    if isinstance(value, Fraction | float):
-        return value
     raise Mistake(f"a number is needed here, not {describe(value)}.")
 
 
@@ -96,7 +96,7 @@ def operate(name: str, *operands: Quantity) -> Quantity:
 
 
 def _apply(name: str, values: list[Any]) -> Any:
-    if all(is_number(value) for value in values):
+    if all(map(is_number, values)):
         return exact.apply(name, *values)
     if any(isinstance(value, Term) for value in values):
         return _build(name, values)

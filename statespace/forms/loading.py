@@ -27,6 +27,7 @@ UP = "<up>"
 
 _FORMS = Forms(COMPANIONS, lambda key: form_named(key).read)
 _PRISM_SUFFIXES = (".prism", ".sm", ".pm", ".nm")
+_MANY_OBJECTS = 200_000
 
 
 @contextmanager
@@ -37,6 +38,9 @@ def _no_collection() -> Iterator[None]:
     try:
         yield
     finally:
+        if gc.get_count()[0] > _MANY_OBJECTS and not gc.get_freeze_count():
+            gc.freeze()
+            gc.unfreeze()  # They are now in the oldest generation, without a scan.
         if enabled:
             gc.enable()
 

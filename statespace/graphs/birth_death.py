@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from statespace.arrays import Floats
-from statespace.errors import Mistake, SpecError
+from statespace.errors import Mistake
 from statespace.expressions import terms
 from statespace.expressions.evaluation import evaluate
 from statespace.expressions.parser import parse
@@ -19,7 +19,7 @@ from statespace.graphs.environment import start_shares, surroundings
 from statespace.graphs.explorer import too_many_states
 from statespace.graphs.graph import Edges, Event, StateGraph
 from statespace.graphs.states import Field
-from statespace.spec.binding import Binder, merged, rate_problem
+from statespace.spec.binding import MOST_RATE, Binder, bad_rate, merged
 from statespace.spec.schema import BirthDeathForm, Expression
 
 LEVEL = "k"
@@ -95,12 +95,10 @@ def _edges(rate: Term, event: int, top: int, events: list[Event]) -> Edges:
 def _checked(graph: StateGraph) -> StateGraph:
     """A rate has to make sense only at the levels that are reached."""
     edges = graph.edges
-    for edge in np.flatnonzero(~(edges.rate > 0) | np.isinf(edges.rate))[:1]:
+    for edge in np.flatnonzero(~(edges.rate > 0) | (edges.rate > MOST_RATE))[:1]:
         event, state = graph.events[edges.event[edge]], graph.states.name(edges.source[edge])
-        problem = rate_problem(edges.rate[edge])
-        raise SpecError(
-            f"{event.place}: at {state}, the {event.name} rate '{event.text}' {problem}"
-        )
+        what = f"{event.place}: at {state}, the {event.name} rate '{event.text}'"
+        raise bad_rate(edges.rate[edge], what).final()
     return graph
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from statespace.arrays import Floats, Ints
 from statespace.numerics.compiled import Kernel
+from statespace.spec.binding import MOST_RATE
 
 DONE, BAD_RATE, BAD_VALUE = 0, 1, 2
 
@@ -11,6 +12,7 @@ DONE, BAD_RATE, BAD_VALUE = 0, 1, 2
 @Kernel
 def expand(
     instructions: Ints, registers: Floats, fields: Ints, rules: Ints, updates: Ints,
+    selector: int, firsts: Ints, widest: int,
     keys: Ints, slots: Ints, fresh: bool,
     sources: Ints, targets: Ints, events: Ints, rates: Floats,
     head: int, stop: int, count: int, edges: int,
@@ -18,8 +20,10 @@ def expand(
     """Expand the states from `head`, a block at a time, until `stop` or until an array is full.
 
     An instruction's code is its place in `program.CODES`; the commonest have loops of their own.
-    `slots` is an open-addressed table of state numbers, filled first if it is `fresh`. Returns the
-    status, the new head and counts, and the rule at fault; after a fault, the head is its state.
+    The register `selector` has each state's case, whose rules start at its entry of `firsts` and
+    are at most `widest`. `slots` is an open-addressed table of state numbers, filled first if it is
+    `fresh`. Returns the status, the new head and counts, and the command at fault; after a fault,
+    the head is its state.
     """
     words, mask = keys.shape[1], len(slots) - 1
     # A table with room for every possible key needs no hash and no probing.
@@ -49,7 +53,7 @@ def expand(
     r = registers
     while head < min(count, stop):
         n = min(r.shape[1], count - head)
-        if count + n * len(rules) >= len(keys) or edges + n * len(rules) > len(rates):
+        if count + n * widest >= len(keys) or edges + n * widest > len(rates):
             break
         for v in range(len(fields)):
             word, shift, bits, low = fields[v, 0], fields[v, 1], fields[v, 2], fields[v, 3]
@@ -125,27 +129,28 @@ def expand(
                         x = np.sqrt(x)
                     r[d, i] = x
         for i in range(n):
-            for rule in range(len(rules)):
+            case = int(r[selector, i])
+            for rule in range(firsts[case], firsts[case + 1]):
                 if r[rules[rule, 0], i] == 0:
                     continue
                 rate = r[rules[rule, 1], i]
                 if rate == 0:
                     continue
-                if not 0 < rate < np.inf:
-                    return BAD_RATE, head + i, count, edges, rule
+                if not 0 < rate <= MOST_RATE:
+                    return BAD_RATE, head + i, count, edges, rules[rule, 4]
                 for word in range(words):
                     keys[count, word] = keys[head + i, word]
                 for update in range(rules[rule, 2], rules[rule, 3]):
                     v, value = updates[update, 0], r[updates[update, 1], i]
                     if not fields[v, 3] <= value <= fields[v, 4] or value != np.floor(value):
-                        return BAD_VALUE, head + i, count, edges, rule
+                        return BAD_VALUE, head + i, count, edges, rules[rule, 4]
                     keys[count, fields[v, 0]] += int(value - r[v, i]) << fields[v, 1]
                 slot = slot_of(count)
                 if slots[slot] < 0:
                     slots[slot] = count
                     count += 1
                 sources[edges], targets[edges] = head + i, slots[slot]
-                events[edges], rates[edges] = rule, rate
+                events[edges], rates[edges] = rules[rule, 4], rate
                 edges += 1
         head += n
     return DONE, head, count, edges, 0

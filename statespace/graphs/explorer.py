@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,14 +12,14 @@ import numpy as np
 from statespace import progress
 from statespace.arrays import Ints
 from statespace.errors import LimitError, Place, SpecError
-from statespace.expressions import terms
 from statespace.expressions.terms import Term
-from statespace.graphs import expansion
+from statespace.graphs import expansion, size
+from statespace.graphs.cases import cases_of
 from statespace.graphs.graph import Edges
 from statespace.graphs.program import BLOCK, Program
 from statespace.graphs.reuse import reusable
 from statespace.graphs.states import Layout, States
-from statespace.spec.binding import rate_problem
+from statespace.spec.binding import bad_rate
 
 _BYTES_PER_EDGE = 64  # in the graph, the matrix and its transpose, and while they are made
 _AMPLE_EDGES = 1 << 24
@@ -41,9 +40,9 @@ class Command:
     place: Place
 
 
-def too_many_states(place: Place | str, size: str, limit: int) -> LimitError:
+def too_many_states(place: Place | str, count: str, limit: int) -> LimitError:
     return LimitError(
-        f"{place}: the model has {size} states, which is past the limit of {limit:,}. "
+        f"{place}: the model has {count} states, which is past the limit of {limit:,}. "
         "Make it smaller, or raise the limit with --max-states."
     )
 
@@ -53,68 +52,28 @@ def explore(
     layout: Layout, commands: Sequence[Command], starts: Ints, limit: int, source: str
 ) -> tuple[States, Edges]:
     """The distinct packed `starts` become the first states. An edge's event is its command."""
-    if _least_size(layout, commands, starts[:1], limit) > limit:
+    if size.surely_exceeds(layout, commands, starts[:1], limit):
         raise too_many_states(source, f"over {limit:,}", limit)
     search = _Search(layout, commands, starts)
     with progress.stage("exploring"):
         while search.head < search.count:
-            search.advance()
+            try:
+                search.advance()
+            except MemoryError:
+                raise _out_of_memory(source, search, "that this process may use") from None
             progress.update(f"{search.count:,} states")
             if search.count > limit:
                 raise too_many_states(source, f"over {limit:,}", limit)
-            if search.edge_count * _BYTES_PER_EDGE > _memory():
-                raise LimitError(
-                    f"{source}: with over {search.edge_count:,} transitions, the model is past the "
-                    f"limit of this machine's memory, {_memory() / 2**30:.0f} GB. Make it smaller."
-                )
+            if search.edge_count * _BYTES_PER_EDGE > size.memory():
+                raise _out_of_memory(source, search, f"here, {size.memory() / 1e9:.3g} GB")
     return search.result()
 
 
-def _least_size(layout: Layout, commands: Sequence[Command], start: Ints, limit: int) -> int:
-    """A quick lower bound on the number of states, good enough to refuse most huge models.
-
-    Variables that move by commands which concern them alone, as failures mostly do, reach every
-    combination of the values that each reaches.
-    """
-    if math.prod(field.high - field.low + 1 for field in layout.fields) <= limit:
-        return 1
-    local: dict[str, list[Command]] = {field.name: [] for field in layout.fields}
-    for command in commands:
-        parts = command.guard, command.rate, *command.updates.values()
-        names = set(command.updates).union(*(part.variables() for part in parts))
-        if len(names) == len(command.updates) == 1:
-            local[names.pop()].append(command)
-    size = 1
-    for field in layout.fields:
-        first = int(layout.unpack(start, field.name)[0])
-        most = limit // size
-        ends = max(field.low, first - most), min(field.high, first + most)
-        size *= 1 + sum(_steps(local[field.name], first, end) for end in ends)
-    return size
-
-
-def _steps(commands: list[Command], first: int, last: int) -> int:
-    """How far commands on one variable can take it from `first` towards `last`, one at a time."""
-    sign, far = (1 if last > first else -1), abs(last - first) * bool(commands)
-    for done in range(0, far, _CHUNK):
-        values = first + sign * np.arange(done, min(done + _CHUNK, far), dtype=float)
-        moves = np.zeros(len(values), dtype=bool)
-        for command in commands:
-            parts = command.guard, command.rate, *command.updates.values()
-            guard, rate, new = (
-                terms.evaluate(part, dict.fromkeys(command.updates, values).get) for part in parts
-            )
-            moves |= (guard != 0) & (rate > 0) & (new == values + sign)
-        if not moves.all():
-            return done + int(np.argmin(moves))
-    return far
-
-
-def _memory() -> float:
-    """The machine's memory in bytes, where the system tells it."""
-    if not hasattr(os, "sysconf"):
-        return math.inf
-    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+def _out_of_memory(source: str, search: _Search, memory: str) -> LimitError:
+    return LimitError(
+        f"{source}: with at least {search.count:,} states and {search.edge_count:,} transitions, "
+        f"the model is past the limit of the memory {memory}. Make it smaller."
+    )
 
 
 class _Search:
@@ -122,15 +81,19 @@ class _Search:
 
     def __init__(self, layout: Layout, commands: Sequence[Command], starts: Ints) -> None:
         self._layout, self._commands = layout, commands
-        roots = [t for each in commands for t in (each.guard, each.rate, *each.updates.values())]
-        self._program = program = Program(layout, roots)
+        cases = cases_of([each.guard for each in commands])
+        guarded = list(zip(cases.guards, commands, strict=True))
+        roots = [t for guard, each in guarded for t in (guard, each.rate, *each.updates.values())]
+        self._program = program = Program(layout, [*roots, cases.selector])
         rules = []
         updates: list[tuple[int, int]] = []
-        for each in commands:
-            registers = program.register_of[each.guard], program.register_of[each.rate]
-            rules.append((*registers, len(updates), len(updates) + len(each.updates)))
+        for number, (guard, each) in enumerate(guarded):
+            registers = program.register_of[guard], program.register_of[each.rate]
+            rules.append((*registers, len(updates), len(updates) + len(each.updates), number))
             updates += [(layout.index[n], program.register_of[t]) for n, t in each.updates.items()]
-        self._rules = np.array(rules, dtype=np.int64).reshape(-1, 4)
+        self._rules = np.array(rules, dtype=np.int64).reshape(-1, 5)[cases.entries]
+        self._selector, self._firsts = program.register_of[cases.selector], cases.firsts
+        self._widest = int(np.diff(cases.firsts).max())
         self._updates = np.array(updates, dtype=np.int64).reshape(-1, 2)
         self._keys = starts.copy()
         self._slots: Ints = np.zeros(0, dtype=np.int32)
@@ -138,7 +101,7 @@ class _Search:
         self.head, self.count, self.edge_count = 0, len(starts), 0
 
     def advance(self) -> None:
-        margin = BLOCK * len(self._commands) + 1  # what one block can add
+        margin = BLOCK * self._widest + 1  # what one block can add
         stop = self.head + min(max(self.head, 64), _CHUNK)
         if self.count + margin > len(self._keys):
             self._keys.resize((2 * (self.count + margin), self._layout.words), refcheck=False)
@@ -158,7 +121,8 @@ class _Search:
         work = min(stop - self.head, len(self._keys)) * (len(self._program.instructions) + 20)
         status, self.head, self.count, self.edge_count, rule = expansion.expand.for_work(work)(
             self._program.instructions, self._program.registers, self._layout.table,
-            self._rules, self._updates, self._keys, self._slots, fresh,
+            self._rules, self._updates, self._selector, self._firsts, self._widest,
+            self._keys, self._slots, fresh,
             self._edges[0], self._edges[1], self._edges[2], self._edges[3],
             self.head, stop, self.count, self.edge_count,
         )  # fmt: skip
@@ -175,8 +139,8 @@ class _Search:
         state = States(self._layout, self._keys[self.head : self.head + 1])
         where = f"{command.place}: in the state {state.name(0)},"
         if status == expansion.BAD_RATE:
-            problem = rate_problem(float(state.evaluate(command.rate)[0]))
-            return SpecError(f"{where} the rate '{command.text}' {problem}")
+            rate = float(state.evaluate(command.rate)[0])
+            return bad_rate(rate, f"{where} the rate '{command.text}'").final()
         for name, term in command.updates.items():
             field = self._layout.fields[self._layout.index[name]]
             value = float(state.evaluate(term)[0])

@@ -15,6 +15,8 @@ from statespace.graphs.graph import Clock, ClockKind, Event
 from statespace.spec.binding import Binder, merged
 from statespace.spec.schema import Expression, Transition
 
+_SURE = Fraction(1)
+
 
 class Move(NamedTuple):
     source: int
@@ -41,7 +43,7 @@ class Moves:
         self._environment = environment
         self._clock_numbers: dict[Any, int] = {}
         self._values: dict[tuple[str, Any], list[Any] | None] = {}
-        self._certain = [[Fraction(1)] for _ in binder.environments]
+        self._certain = [[_SURE] for _ in binder.environments]
         self.events: list[Event] = []
         self.clocks: list[Clock] = []
         self.laws: dict[Law, int] = {}
@@ -58,12 +60,13 @@ class Moves:
             timing = transition.timing
             if timing.kind == "after" and _memoryless(on_clock.get(timing.clock, [values])):
                 values = [law.exponential_rate() for law in values]
+            timed = timing.kind != "rate" and isinstance(values[0], Law)
             for branch, (target, _) in enumerate(transition.targets):
                 weights = [row[branch] for row in shares]
                 self._add_event(transition, branch, values, weights)
                 for source in transition.sources:
-                    if isinstance(values[0], Law):
-                        drawn = kernel.get((number, source), [Fraction(1)] * len(values))
+                    if timed:
+                        drawn = kernel.get((number, source), [_SURE] * len(values))
                         chances = [a * b for a, b in zip(weights, drawn, strict=True)]
                         clock = self._clock(transition, number, source)
                         self._add_timed(source, target, clock, values, chances)
@@ -74,9 +77,9 @@ class Moves:
         """The transition's rate or law in each environment."""
         kind, expression = transition.timing.kind, transition.timing.value
         key = kind, expression.node
-        if self._values.get(key) is None:
-            self._values[key] = self._evaluate(kind, expression)
-        return self._values[key]
+        if (values := self._values.get(key)) is None:
+            values = self._values[key] = self._evaluate(kind, expression)
+        return values
 
     def _evaluate(self, kind: str, expression: Expression) -> list[Any] | None:
         if kind != "rate":
@@ -93,11 +96,11 @@ class Moves:
         self, transition: Transition, branch: int, values: list[Any], weights: list[Fraction]
     ) -> None:
         timing, varying = transition.timing, None
-        if any(isinstance(value, Term) for value in values):
+        if Term in map(type, values):
             pairs = zip(values, weights, strict=True)
             varying = merged([Term("*", (to_term(value), to_term(w))) for value, w in pairs])
         shares = (timing.probability, transition.targets[branch][1])
-        share = " * ".join(each.text for each in shares if each)
+        share = " * ".join([each.text for each in shares if each])
         self.events.append(
             Event(
                 transition.name,
@@ -117,7 +120,7 @@ class Moves:
             if self.events[event].varying:
                 value = float(terms.evaluate(terms.support(to_term(rate)), float) * (weight > 0))
             else:
-                value = float(rate if weight == 1 else rate * weight)
+                value = float(rate if weight is _SURE else rate * weight)
             if value > 0:
                 layer.append(Move(self._index[source], self._index[target], event, value))
 

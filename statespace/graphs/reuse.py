@@ -13,6 +13,7 @@ import numpy as np
 from statespace.arrays import Ints
 from statespace.graphs.graph import Edges
 from statespace.graphs.states import Layout, States
+from statespace.spec.binding import MOST_RATE
 
 if TYPE_CHECKING:
     from statespace.graphs.explorer import Command
@@ -62,7 +63,9 @@ class _Explored:
             values = new.rate.payload
             if new.rate.operation != "constant":
                 values = states[self._edges.source[edges]].evaluate(new.rate)
-            if not np.all((values > 0) & (values < np.inf)) or states[idle].holds(new.rate).any():
+            if not np.all((values > 0) & (values <= MOST_RATE)):
+                return None
+            if states[idle].holds(new.rate).any():
                 return None
             rates[edges] = values
         return replace(self._edges, rate=rates)

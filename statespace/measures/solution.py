@@ -76,7 +76,7 @@ def _attempt(calculator: Calculator, owner: Expression, node: Node | None) -> tu
     try:
         result = calculator.evaluate(node)
     except Mistake as mistake:
-        raise SpecError(f"{owner.place}: {mistake}") from None
+        raise mistake.final(owner.place) from None
     except AccuracyError as error:
         return missing(f"Not computed: {error}"), True
     return result, not result.accurate

@@ -9,19 +9,8 @@ import numpy as np
 
 from statespace.arrays import Ints
 from statespace.expressions import terms
-from statespace.expressions.terms import Term
+from statespace.expressions.terms import Term, conjuncts
 from statespace.graphs.states import Field
-
-
-def conjuncts(condition: Term) -> list[Term]:
-    """The distinct conditions that this one joins by `and`."""
-    found: dict[Term, None] = {}
-    pending = [condition]
-    while pending:
-        if (term := pending.pop()) not in found:
-            found[term] = None
-            pending += reversed(term.operands) if term.operation == "and" else []
-    return [term for term in found if term.operation != "and" and term is not terms.TRUE]
 
 
 def all_of(conditions: Iterable[Term]) -> Term:

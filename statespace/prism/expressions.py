@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from statespace.errors import Mistake, suggestion
+from statespace.errors import Excess, Mistake, suggestion
 from statespace.expressions import exact
 from statespace.expressions.syntax import Call, Literal, Name, Node, Operation, Run
 from statespace.prism.tokens import Cursor
@@ -61,7 +61,9 @@ class ExpressionParser:
     def _from_level(self, lowest: int) -> Node:
         """Precedence climbing, over the operators of this level and those that bind tighter."""
         if self._depth >= _MOST_NESTING:
-            raise Mistake(f"this is nested over {_MOST_NESTING} deep. Make formulas of its parts.")
+            raise Excess(
+                f"this is nested past the limit of {_MOST_NESTING}. Name some of its parts."
+            )
         self._depth += 1
         try:
             node = self._operand()

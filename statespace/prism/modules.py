@@ -16,7 +16,7 @@ from statespace.graphs.states import TRUTH, Field
 from statespace.prism.composition import Actions
 from statespace.prism.conditions import all_of
 from statespace.prism.syntax import Branch, GuardedCommand, Model, Module, Variable
-from statespace.spec.binding import Binder, rate_problem
+from statespace.spec.binding import Binder, bad_rate, rate_problem
 from statespace.spec.definitions import Defined, define, needed, value_of
 from statespace.spec.schema import Expression
 
@@ -65,10 +65,11 @@ class BoundModule:
         return actions
 
     def _command(self, command: GuardedCommand, guard: Term, branch: Branch) -> Command:
-        rate = self.term(branch.rate)
-        text = re.sub(r"\w+", lambda word: self._module.renamed(word[0]), branch.rate.text)
-        if rate.operation == "constant" and (problem := rate_problem(rate.payload)):
-            self._problems.add(branch.rate.place, f"the rate '{text}' {problem}")
+        rate, text = self.term(branch.rate), branch.rate.text
+        if self._module.renaming:
+            text = re.sub(r"\w+", lambda word: self._module.renamed(word[0]), text)
+        if rate.operation == "constant" and rate_problem(rate.payload):
+            self._problems.note(branch.rate.place, bad_rate(rate.payload, f"the rate '{text}'"))
         values = {self._module.renamed(n): self.term(e) for n, e in branch.updates.items()}
         updates = {name: term for name, term in values.items() if term is not terms.variable(name)}
         return Command(guard, rate, updates, text, command.place)

@@ -61,14 +61,11 @@ class Cursor:
             if match.lastgroup != "blank":
                 kind = "sign" if match[0] in KEYWORDS else str(match.lastgroup)
                 self._tokens.append(Token(kind, match[0], line, match.start()))
-            elif numbered:
+            elif numbered and match[0] != " ":
                 line += len(_LINE_BREAK.findall(match[0]))
         last = self._tokens[-1].line if self._tokens else int(numbered)
         self._tokens.append(Token("end", "", last, len(text)))
-
-    @property
-    def next(self) -> Token:
-        return self._tokens[self.index]
+        self.next = self._tokens[0]
 
     @property
     def place(self) -> Place:
@@ -80,6 +77,7 @@ class Cursor:
     def take(self) -> Token:
         token = self.next
         self.index += token.kind != "end"
+        self.next = self._tokens[self.index]
         return token
 
     def accept(self, *texts: str) -> str:
@@ -120,7 +118,10 @@ class Cursor:
         """What has been read since `index`, on one line and without comments."""
         last = self._tokens[self.index - 1]
         text = self._text[self._tokens[index].start : last.start + len(last.text)]
-        return re.sub(r"(?:\s*(?://[^\r\n]*)?[\r\n])+\s*", " ", text)
+        if "\n" not in text and "\r" not in text:
+            return text
+        lines = (line.partition("//")[0].strip() for line in _LINE_BREAK.split(text))
+        return " ".join(filter(None, lines))
 
     @contextmanager
     def statement(self, fences: Collection[str], by_line: bool = False) -> Iterator[None]:
@@ -132,7 +133,7 @@ class Cursor:
         try:
             yield
         except Mistake as mistake:
-            self.problems.add(self.place, str(mistake))
+            self.problems.note(self.place, mistake)
             if self.index == first:
                 self.take()
             while self.next.kind != "end" and self.next.text not in fences:

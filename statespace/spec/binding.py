@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Any, TypeVar
 
 from statespace.distributions.functions import FUNCTIONS
-from statespace.errors import Mistake, Place, Problems
+from statespace.errors import Excess, Mistake, Place, Problems
 from statespace.expressions import terms, units
 from statespace.expressions.evaluation import Callee, Scope, evaluate
 from statespace.expressions.syntax import Literal, Name, Node, Operation, Run, children, names_in
@@ -19,6 +19,9 @@ from statespace.spec.schema import Expression, Spec
 
 ENVIRONMENT = "<environment>"
 """The variable that holds the number of the environment's state."""
+
+MOST_RATE = 1e100
+"""In the model's time unit. Sums and squares of rates then stay far from overflow."""
 
 _T = {"t": Quantity(terms.variable(terms.TIME), units.UNKNOWN)}
 _SUM_TOLERANCE = 1e-9
@@ -178,22 +181,26 @@ class Binder:
         self, expression: Expression, states: bool = True, lists: bool = False
     ) -> list[Any] | None:
         """A rate in each environment: an exact number, a term or, with `lists`, a tuple."""
+        typed = expression.node.value if isinstance(expression.node, Literal) else None
+        if isinstance(typed, Fraction) and not rate_problem(float(typed)):
+            return [typed] * len(self.environments)
 
         def checked(value: Any) -> Any:
             if isinstance(value, tuple) and lists:
                 return tuple(map(checked, value))
             if isinstance(value, Term):
                 return value
-            if problem := rate_problem(float(number := to_number(value))):
-                raise Mistake(f"the rate '{expression.text}' {problem}")
+            if rate_problem(rate := float(number := to_number(value))):
+                raise bad_rate(rate, f"the rate '{expression.text}'")
             return number
 
         def convert(quantity: Quantity) -> Any:
             check_dimension(quantity, -1, f"the rate '{expression.text}'")
             return checked(quantity.value)
 
-        own_t = "t" in (self._scopes if states else self._constants)[0].names
-        return self.each(expression, convert, states, None if own_t else _T)
+        scope = (self._scopes if states else self._constants)[0]
+        timed = expression.node and "t" in names_in(expression.node) and "t" not in scope.names
+        return self.each(expression, convert, states, _T if timed else None)
 
     def probabilities(self, shares: list[Expression], what: str) -> list[list[Fraction]] | None:
         """For each environment, constant probabilities that sum to 1."""
@@ -228,7 +235,7 @@ class Binder:
 
     def _check_values(self, node: Node, compared: bool) -> None:
         """Refuse a variable's value, such as `idle`, where it would be read as a condition."""
-        if not self._value_names.keys() & names_in(node):
+        if not (self._value_names and self._value_names.keys() & names_in(node)):
             return
         if isinstance(node, Name) and not compared:
             variable = self._value_names[node.text]
@@ -263,7 +270,14 @@ def rate_problem(rate: float) -> str:
         return f"is negative ({rate:g}). A rate must be 0 or more."
     if math.isinf(rate):
         return "is infinite. Check for a division by zero; for an immediate move write 'after: 0'."
+    if rate > MOST_RATE:
+        return f"is {rate:g}, which is past the limit of {MOST_RATE:g}. Check it and its units."
     return "has no value. Check for 0 / 0 or the log of a negative number." if rate != rate else ""
+
+
+def bad_rate(rate: float, what: str) -> Mistake:
+    """For a rate that has a problem."""
+    return (Excess if MOST_RATE < rate < math.inf else Mistake)(f"{what} {rate_problem(rate)}")
 
 
 def _as_bare(quantity: Quantity) -> Quantity:

@@ -22,7 +22,7 @@ from statespace.spec.schema import (
     Transition,
     Variable,
 )
-from statespace.spec.tree import Pairs, Scalar, Tree
+from statespace.spec.tree import Pairs, Scalar, Sequence, Tree
 
 _TRANSITION_KEYS = ("from", "to", "name", "rate", "after", "clock", "probability", "holding")
 
@@ -108,45 +108,52 @@ def fixed(number: int, place: Place) -> Expression:
 
 
 def _transitions(reader: Reader, tree: Tree | None, states: Collection[str]) -> list[Transition]:
-    def is_known(name: Named) -> bool:
-        if name.text not in states:
-            advice = suggestion(name.text, states) if len(reader.problems) < 100 else ""
-            reader.problems.add(name.place, f"there is no state '{name.text}'. {advice}")
-        return name.text in states
+    found = (_transition(reader, item, states) for item in reader.items(tree))
+    return [transition for transition in found if transition]
 
-    def named(part: Tree) -> Named:
-        return Named(reader.text(part, "a state"), part.place)
 
-    transitions = []
-    for item in reader.items(tree):
-        fields = reader.fields(item, "a transition", _TRANSITION_KEYS)
-        if not isinstance(item, Pairs):
-            continue
-        timing = _timing(reader, fields, ("rate", "after", "holding"), "the transition")
-        present = [reader.has(fields, key, "the transition") for key in ("from", "to")]
-        if not all(present):
-            continue
-        sources = [named(part) for part in reader.items(fields["from"]) or [fields["from"]]]
-        targets: list[tuple[Named, Expression | None]] = []
-        if isinstance(fields["to"], Pairs) and fields["to"].pairs:
-            targets += [(n, reader.expression(p)) for n, p in reader.entries(fields["to"], "'to'")]
-        elif isinstance(fields["to"], Scalar):
-            targets.append((named(fields["to"]), None))
-        else:
-            message = "'to' is one state, or states with probabilities: {a: 0.9, b: 0.1}."
-            reader.problems.add(fields.places["to"], message)
-        known = [is_known(name) for name in [*sources, *(name for name, _ in targets)]]
-        if timing and targets:
-            transitions.append(
-                Transition(
-                    list(dict.fromkeys(name.text for name in sources)) if all(known) else [],
-                    [(name.text, share) for name, share in targets],
-                    timing,
-                    reader.text(fields.get("name"), "'name'"),
-                    item.place,
-                )
-            )
-    return transitions
+def _transition(reader: Reader, tree: Tree, states: Collection[str]) -> Transition | None:
+    fields = reader.fields(tree, "a transition", _TRANSITION_KEYS)
+    if not isinstance(tree, Pairs):
+        return None
+    timing = _timing(reader, fields, ("rate", "after", "holding"), "the transition")
+    if not reader.has(fields, "from", "the transition") & reader.has(
+        fields, "to", "the transition"
+    ):
+        return None
+    listed = fields["from"].items if isinstance(fields["from"], Sequence) else []
+    sources = [_state(reader, part, states) for part in listed or [fields["from"]]]
+    targets = _targets(reader, fields, states)
+    if not (timing and targets):
+        return None
+    name = reader.text(fields.get("name"), "'name'")
+    known = all(state in states for state in (*sources, *targets))
+    sources = list(dict.fromkeys(sources)) if known else []
+    return Transition(sources, list(targets.items()), timing, name, tree.place)
+
+
+def _targets(
+    reader: Reader, fields: Fields, states: Collection[str]
+) -> dict[str, Expression | None]:
+    tree = fields["to"]
+    if isinstance(tree, Scalar):
+        return {_state(reader, tree, states): None}
+    if isinstance(tree, Pairs) and tree.pairs:
+        return {
+            _state(reader, Scalar(*name), states): reader.expression(share)
+            for name, share in reader.entries(tree, "'to'")
+        }
+    message = "'to' is one state, or states with probabilities: {a: 0.9, b: 0.1}."
+    reader.problems.add(fields.places["to"], message)
+    return {}
+
+
+def _state(reader: Reader, tree: Tree, states: Collection[str]) -> str:
+    name = reader.text(tree, "a state")
+    if name not in states:
+        advice = suggestion(name, states) if len(reader.problems) < 100 else ""
+        reader.problems.add(tree.place, f"there is no state '{name}'. {advice}")
+    return name
 
 
 def _timing(reader: Reader, fields: Fields, kinds: tuple[str, ...], what: str) -> Timing | None:

@@ -14,8 +14,9 @@ from statespace.spec.tree import Pairs, Scalar, Sequence, Tree
 class Fields(dict[str, Tree]):
     """A mapping with known keys. `places` has the place of each key, and `place` its own."""
 
+    __slots__ = ("place", "places")
+
     def __init__(self, place: Place) -> None:
-        super().__init__()
         self.place = place
         self.places: dict[str, Place] = {}
 
@@ -65,10 +66,10 @@ class Reader:
         return tree.items if isinstance(tree, Sequence) else [tree]
 
     def text(self, tree: Tree | None, what: str) -> str:
-        if tree is None or (isinstance(tree, Scalar) and tree.value is _BROKEN):
+        if tree is None:
             return ""
         if isinstance(tree, Scalar):
-            return tree.text
+            return "" if tree.value is _BROKEN else tree.text
         self.problems.add(tree.place, f"{what} must be plain text. Put it in quotes.")
         return ""
 
@@ -89,7 +90,7 @@ class Reader:
         else:
             with self.problems.at(tree.place):
                 node = parse(tree.text)
-        self.used.update(names_in(node) if node else [])
+        self.used.update(names_in(node) if node else ())
         return Expression(node, tree.text, tree.place)
 
     def expressions(self, tree: Tree | None, what: str) -> dict[str, Expression]:

@@ -32,8 +32,7 @@ class Initial:
     stationary: bool = False
 
 
-@dataclass(frozen=True)
-class Timing:
+class Timing(NamedTuple):
     """When a move happens: `kind` is `rate`, `after` or `holding`."""
 
     kind: str
@@ -42,8 +41,7 @@ class Timing:
     clock: str = ""
 
 
-@dataclass(frozen=True)
-class Transition:
+class Transition(NamedTuple):
     sources: list[str]
     targets: list[tuple[str, Expression | None]]
     timing: Timing

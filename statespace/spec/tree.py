@@ -6,7 +6,7 @@ Scalars stay the text that was typed, so `on`, `010` and `1e-3` escape YAML 1.1'
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -26,21 +26,18 @@ _FENCE = re.compile(r"^```\w* *(?=\r?$)", re.MULTILINE)
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
-@dataclass(slots=True)
 class Scalar:
-    """`value` is the text, or an object handed over from Python."""
+    """`value` is the text as typed, or an object handed over from Python."""
 
-    value: Any
-    place: Place
-    quoted: bool = False
+    __slots__ = ("place", "quoted", "text", "value")
 
-    @property
-    def text(self) -> str:
-        return canonical(str(self.value)).strip()
+    def __init__(self, value: Any, place: Place, quoted: bool = False) -> None:
+        self.value, self.place, self.quoted = value, place, quoted
+        self.text = canonical(str(value)).strip()
 
     @property
     def blank(self) -> bool:
-        return isinstance(self.value, str) and not self.value and not self.quoted
+        return not self.text and isinstance(self.value, str) and not self.quoted
 
 
 @dataclass(slots=True)
@@ -79,8 +76,7 @@ def from_yaml(text: str, source: str, problems: Problems) -> Tree | None:
     builder = _Builder(source, problems)
     text = _FENCE.sub("", _ODD_SPACE.sub(" ", text))
     try:
-        for event in yaml.parse(text, Loader=_LOADER):
-            builder.take(event)
+        builder.take_all(iter(_LOADER(text).get_event, None))
     except yaml.MarkedYAMLError as error:
         raise _explained(error, text, source) from None
     except yaml.YAMLError:
@@ -99,33 +95,46 @@ class _Builder:
         self.root: Tree | None = None
         self._source = source
         self._problems = problems
-        self._open: list[tuple[Any, list[Tree], int]] = []
+        self._open: list[tuple[Any, Place, list[Tree], int]] = []
         self._anchors: dict[str, tuple[Tree, int]] = {}
         self._parts = 0
 
-    def take(self, event: Any) -> None:
-        place = Place(self._source, event.start_mark.line + 1)
-        if getattr(event, "tag", None) and not event.tag.endswith((":str", ":int", ":float")):
-            raise SpecError(f"{place}: '!' starts a YAML tag, and specs have none. Write 'not'.")
-        if isinstance(event, yaml.ScalarEvent):
-            self._add(Scalar(event.value, place, bool(event.style)), event.anchor, 1)
-        elif isinstance(event, yaml.AliasEvent):
-            if event.anchor not in self._anchors:
-                raise SpecError(f"{place}: no anchor &{event.anchor} is complete before here.")
-            tree, size = self._anchors[event.anchor]
-            self._add(tree, None, size)
-        elif isinstance(event, yaml.CollectionStartEvent):
-            self._open.append((event, [], self._parts))
-            if len(self._open) > MOST_DEPTH:
-                raise LimitError(f"{place}: nested past the limit of {MOST_DEPTH} levels.")
-        elif isinstance(event, yaml.CollectionEndEvent):
-            start, items, before = self._open.pop()
-            place = Place(self._source, start.start_mark.line + 1)
-            size, self._parts = self._parts - before + 1, before
-            if isinstance(start, yaml.SequenceStartEvent):
-                self._add(Sequence(place, items), start.anchor, size)
-            else:
-                self._add(self._mapping(place, items, start.flow_style), start.anchor, size)
+    def take_all(self, events: Iterable[Any]) -> None:
+        place, line = Place(self._source), -1
+        for event in events:
+            if event.start_mark.line != line:
+                place = Place(self._source, (line := event.start_mark.line) + 1)
+            if getattr(event, "tag", None) and not event.tag.endswith((":str", ":int", ":float")):
+                raise SpecError(
+                    f"{place}: '!' starts a YAML tag, and specs have none. Write 'not'."
+                )
+            if isinstance(event, yaml.ScalarEvent):
+                self._add(Scalar(event.value, place, bool(event.style)), event.anchor, 1)
+            elif isinstance(event, yaml.CollectionStartEvent):
+                self._begin(event, place)
+            elif isinstance(event, yaml.CollectionEndEvent):
+                self._end()
+            elif isinstance(event, yaml.AliasEvent):
+                self._repeat(event.anchor, place)
+
+    def _begin(self, start: Any, place: Place) -> None:
+        self._open.append((start, place, [], self._parts))
+        if len(self._open) > MOST_DEPTH:
+            raise LimitError(f"{place}: nested past the limit of {MOST_DEPTH} levels.")
+
+    def _end(self) -> None:
+        start, place, items, before = self._open.pop()
+        size, self._parts = self._parts - before + 1, before
+        if isinstance(start, yaml.SequenceStartEvent):
+            self._add(Sequence(place, items), start.anchor, size)
+        else:
+            self._add(self._mapping(place, items, start.flow_style), start.anchor, size)
+
+    def _repeat(self, anchor: Any, place: Place) -> None:
+        if anchor not in self._anchors:
+            raise SpecError(f"{place}: no anchor &{anchor} is complete before here.")
+        tree, size = self._anchors[anchor]
+        self._add(tree, None, size)
 
     def _add(self, tree: Tree, anchor: str | None, size: int) -> None:
         self._parts += size
@@ -137,8 +146,8 @@ class _Builder:
         if anchor:
             self._anchors[anchor] = tree, size
         if self._open:
-            self._open[-1][1].append(tree)
-        elif isinstance(tree, Scalar) and tree.blank:
+            self._open[-1][2].append(tree)
+        elif _is_blank(tree):
             return
         elif self.root is None:
             self.root = tree
@@ -153,7 +162,7 @@ class _Builder:
                 self._problems.add(key.place, "a key must be a name. Put it in quotes.")
             elif key.value == "<<" and not key.quoted:
                 merged += value.items if isinstance(value, Sequence) else [value]
-            elif not (in_braces and pairs and self._rejoin(pairs, key, value)):
+            elif not (in_braces and _is_blank(value) and pairs and self._rejoin(pairs, key)):
                 pairs.append((key, value))
         for other in merged:
             if not isinstance(other, Pairs):
@@ -163,10 +172,10 @@ class _Builder:
             pairs += [pair for pair in other.pairs if pair[0].text not in own]
         return Pairs(place, pairs)
 
-    def _rejoin(self, pairs: list[tuple[Scalar, Tree]], key: Scalar, value: Tree) -> bool:
+    def _rejoin(self, pairs: list[tuple[Scalar, Tree]], key: Scalar) -> bool:
         """Report a value that a comma has cut in two, and mend it so that reading can go on."""
         owner, head = pairs[-1]
-        if not (isinstance(value, Scalar) and value.blank and isinstance(head, Scalar)):
+        if not isinstance(head, Scalar):
             return False
         if head.value.count("(") > head.value.count(")"):
             whole = f"{head.value}, {key.value}"
@@ -185,6 +194,10 @@ class _Builder:
             return False
         pairs[-1] = owner, Scalar(whole, head.place)
         return True
+
+
+def _is_blank(tree: Tree) -> bool:
+    return isinstance(tree, Scalar) and tree.blank
 
 
 def _explained(error: yaml.MarkedYAMLError, text: str, source: str) -> SpecError:

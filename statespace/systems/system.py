@@ -11,7 +11,7 @@ from statespace.errors import Mistake, SpecError
 from statespace.expressions.functions import Function
 from statespace.graphs.graph import StateGraph
 from statespace.processes.process import Accrual, Process
-from statespace.result import DEFAULT_TOLERANCE
+from statespace.result import DEFAULT_TOLERANCE, Default
 from statespace.spec.binding import Binder
 from statespace.spec.schema import Spec
 
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 DEFAULT_MAX_STATES = 50_000_000
 DEFAULT_BUDGET = 20.0
 _LARGE = 10_000  # states, past which the default tolerance is wider
-_LARGE_TOLERANCE = 1e-8
+_LARGE_TOLERANCE = Default(1e-8)
 
 
 @dataclass(frozen=True)

@@ -117,6 +117,18 @@ def test_an_export_reads_back(exported, text):
         assert_covers(again.evaluate(measure), model.evaluate(measure).value, reference_error=1e-11)
 
 
+def test_a_long_export_reads_back(exported):
+    """Its commands are sorted by state, and its labels and rewards are searched as tables."""
+    _, path = exported("""
+        birth_death: {max: 299, birth: 1, death: 1}
+        up: mod(k, 3) > 0
+        rewards: {cost: [{rate: k * k}]}
+    """)
+    again = statespace.load(path)
+    assert_covers(again.unavailability(), 1 / 3, reference_error=1e-16)
+    assert_covers(again.reward_rate("cost"), 299 * 599 / 6, reference_error=1e-16)
+
+
 def test_a_model_that_never_moves(exported):
     _, path = exported("states: {only: up}")
     assert storm(path, 'P=? [ F<=1 "down" ]') == ([0], 1)

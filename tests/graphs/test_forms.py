@@ -7,7 +7,7 @@ import pytest
 
 import statespace
 from statespace import LimitError, SpecError
-from statespace.graphs import explorer
+from statespace.graphs import explorer, size
 from tests.support.checks import assert_covers
 
 LAM, MU = F(1, 100), F(1, 2)
@@ -215,6 +215,50 @@ def test_a_huge_model_is_refused_without_exploring_it(count, top, monkeypatch):
     spec = {"variables": {name: {"max": top} for name in names}, "rules": rules}
     with pytest.raises(LimitError, match="limit of 1,000,000"):
         statespace.load(spec, max_states=10**6)
+
+
+def test_a_huge_model_whose_rates_share_a_load_is_refused_without_exploring_it(monkeypatch):
+    monkeypatch.delattr(explorer, "_Search")
+    names = [f"x{k}" for k in range(40)]
+    spec = {
+        "variables": {name: {"initial": True} for name in names},
+        "labels": {"n": " + ".join(names)},
+        "rules": [{"when": f"{x} and n > 2", "rate": "1 / n", "set": {x: False}} for x in names],
+    }
+    with pytest.raises(LimitError, match="limit of 50,000,000"):
+        statespace.load(spec)
+
+
+@pytest.mark.parametrize("timing", [{"when": "a + b < 20", "rate": 1}, {"rate": "20 - a - b"}])
+def test_a_triangle_that_just_fits_is_not_taken_for_its_square(timing):
+    rules = [timing | {"set": {n: f"{n} + 1"}} for n in "ab"]
+    spec = {"variables": {name: {"max": 99} for name in "ab"}, "rules": rules}
+    assert statespace.load(spec, max_states=231).states == 21 * 22 // 2
+
+
+def test_running_out_of_memory_is_a_limit(monkeypatch):
+    monkeypatch.setattr(size, "memory", lambda: 1e4)
+    with pytest.raises(LimitError, match=r"cluster\.yaml: with at least .* memory here"):
+        statespace.load("specs/cluster.yaml", N=5)
+
+
+@pytest.mark.parametrize("form", PAIR)
+def test_a_rate_that_would_overflow_is_past_a_limit(form):
+    with pytest.raises(LimitError, match=r"rate '.*lam.*' is \de\+300, which is past the limit"):
+        pair(form, parameters={"lam": 1e300, "mu": 0.5})
+
+
+def test_many_rules_that_each_name_a_value_are_sorted_by_it():
+    """A ring of levels, each with its own rate, beside a unit whose rules name no level."""
+    levels = range(-5, 245)
+    step = [{"when": f"n == {k}", "rate": k + 6, "set": {"n": k + 1}} for k in levels]
+    step[0]["when"] += " and (sound or not sound)"
+    back = {"when": "n > 244", "rate": 251, "set": {"n": -5}}
+    flip = {"rate": "1 if sound else 3", "set": {"sound": "not sound"}}
+    variables = {"n": {"min": -9, "max": 300, "initial": -5}, "sound": {"initial": True}}
+    model = statespace.load({"variables": variables, "rules": [flip, *step, back]})
+    assert (model.states, model.transitions) == (502, 1004)
+    covers(model.probability("n == 4 and sound"), F(3, 40) / sum(F(1, k) for k in range(1, 252)))
 
 
 def test_wide_ranges_that_are_not_reached_are_no_reason_to_refuse():

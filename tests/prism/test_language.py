@@ -210,7 +210,7 @@ def test_a_label_may_share_its_name(model, command):
         ("formula f = pow(2);", "pow() takes 2, not 1"),
         ("formula f = 1 == 1;", "Write = to compare"),
         ("formula f = 1", "there is no ';' after '1'"),
-        (f"formula f = {'(' * 500}1{')' * 500};", "nested over 100 deep"),
+        (f"formula f = {'(' * 500}1{')' * 500};", "nested past the limit of 100"),
         ('label "init" = ok;', 'there is a label "init" already'),
         ("global x : [3..1];", "x has the empty range [3..1]"),
         ("global x : [0..1] init 2;", "x cannot start at 2"),
