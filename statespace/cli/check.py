@@ -7,24 +7,14 @@ from statespace.graphs import diagnosis
 from statespace.render import documents, terminal
 from statespace.systems import findings
 from statespace.systems.summary import summarise
-from statespace.systems.system import DEFAULT_MAX_STATES
 
 
 def check(
-    spec: options.SpecPath,
-    settings: options.Settings = None,
-    up: options.Up = None,
-    query: options.Queries = None,
-    query_file: options.QueryFile = None,
-    as_json: options.AsJson = False,
-    max_states: options.MaxStates = DEFAULT_MAX_STATES,
+    source: options.Source, queries: options.Queries, as_json: options.AsJson = False
 ) -> None:
     """Look for mistakes in a spec, and describe its model without solving it."""
     with output.showing_progress():
-        calculator, _ = options.open_spec(
-            spec, settings, max_states, up=up, queries=query, query_file=query_file
-        )
-        system = calculator.system
+        system = source.open(queries=queries)[0].system
         summary, warnings = summarise(system), findings.warnings(system)
         structure = diagnosis.structure(system.graph) if system.graph else None
     if not as_json:

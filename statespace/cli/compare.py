@@ -25,20 +25,18 @@ _Settings = Annotated[
 
 
 def compare(
+    *,
     specs: _Specs,
     measure: options.Measures = None,
     settings: _Settings = None,
-    as_json: options.AsJson = False,
-    as_csv: studies.AsCsv = False,
-    path: studies.Output = None,
+    delivery: studies.Delivery,
     tolerance: options.Tolerance = None,
     max_states: options.MaxStates = DEFAULT_MAX_STATES,
 ) -> None:
     """Put several specs side by side, in one table and one report."""
-    delivery = studies.Delivery(as_json, as_csv, path).checked()
     with output.showing_progress():
         models = [
-            options.open_spec(spec, own, max_states, tolerance)[0]
+            options.Source(spec, own, max_states=max_states).open(tolerance=tolerance)[0]
             for spec, own in zip(specs, _shared_out(specs, settings or []), strict=True)
         ]
         labelled = dict(zip(comparison.labels_for(models), models, strict=True))

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from statespace.cli.groups import flattened
 from statespace.cli.output import BAD_INPUT, PAST_A_LIMIT, complain
 from statespace.errors import AccuracyError, LimitError, StatespaceError
 from statespace.version import __version__
@@ -47,7 +48,7 @@ def _application(arguments: list[str]) -> typer.Typer:
     app.callback()(_options)
     called = [name for name in arguments[:1] if name in COMMANDS]
     for name in () if arguments == ["--version"] else called or COMMANDS:
-        app.command()(getattr(import_module(f"statespace.cli.{name}"), name))
+        app.command()(flattened(getattr(import_module(f"statespace.cli.{name}"), name)))
     return app
 
 

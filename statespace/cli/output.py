@@ -15,6 +15,7 @@ from statespace.render.terminal import printable
 REQUIREMENT_NOT_MET = 1
 BAD_INPUT = 2
 PAST_A_LIMIT = 3
+STOPPED_BY_USER = 130
 
 _QUIET_SECONDS = 2.0
 _REFRESH_SECONDS = 0.2

@@ -7,14 +7,13 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from statespace.cli import options, output, sharing
+from statespace.cli import options, output
 from statespace.cli.solve import finish
 from statespace.measures import solution as solutions
 from statespace.render import documents, numbers, terminal
 from statespace.result import Result
 from statespace.simulation.effort import together
 from statespace.systems.summary import summarise
-from statespace.systems.system import DEFAULT_BUDGET, DEFAULT_MAX_STATES
 
 _Tolerance = Annotated[
     float | None,
@@ -24,25 +23,18 @@ _VERDICTS = ((1, "agrees"), (1.5, "just outside"), (np.inf, "DIFFERS"))
 
 
 def simulate(
-    spec: options.SpecPath,
+    *,
     measure: options.Measures = None,
-    settings: options.Settings = None,
-    up: options.Up = None,
     as_json: options.AsJson = False,
-    seed: options.Seed = 0,
+    source: options.Source,
     tolerance: _Tolerance = None,
-    budget: options.Budget = DEFAULT_BUDGET,
-    workers: sharing.WorkerCount = None,
-    scheduler: sharing.Scheduler = None,
-    max_states: options.MaxStates = DEFAULT_MAX_STATES,
+    effort: options.Effort,
 ) -> None:
     """Estimate a spec's measures by simulation, beside their computed values."""
     from statespace.simulation import checking
 
-    with output.showing_progress(), together(budget):
-        effort: dict[str, Any] = {"seed": seed, "budget": budget}
-        effort |= {"workers": workers, "scheduler": scheduler}
-        exact, asked = options.open_spec(spec, settings, max_states, None, measure, up=up, **effort)
+    with output.showing_progress(), together(effort.budget):
+        exact, asked = source.open(measure, effort=effort)
         calculator = checking.simulating(exact, replace(exact.system.options, tolerance=tolerance))
         solution = solutions.solve(calculator, asked)
         written = asked or checking.expressions(exact.system)
@@ -55,7 +47,7 @@ def simulate(
         for name, entry in document["measures"].items():
             entry["computed"] = documents.result_data(computed[name])
             entry["agrees"] = None if gaps[name] is None else gaps[name] <= 1
-        print(documents.dumps(document | {"seed": seed}))
+        print(documents.dumps(document | {"seed": effort.seed}))
     else:
         rows = [("check", "simulated", "error", "computed", "")]
         for name, gap in gaps.items():

@@ -1,45 +1,39 @@
 """What the commands for studies share: their arguments, and how a result is handed over."""
 
-from __future__ import annotations
-
+import re
 from collections.abc import Sequence
-from typing import Annotated, NamedTuple
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Annotated
 
 import typer
 
-from statespace.cli import output
+from statespace.cli import options, output
 from statespace.content.studies.view import FORMATS, View
-from statespace.errors import SpecError
+from statespace.errors import SpecError, StatespaceError
 from statespace.render import files
+from statespace.studies.family import Family
+from statespace.studies.points import Questions
 from statespace.studies.survey import INTERRUPTED, Survey
+from statespace.workers.pool import Workers
 
-STOPPED_BY_USER = 130
-
-AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV.")]
-Output = Annotated[
+_Output = Annotated[
     str | None,
-    typer.Option(
-        "--output",
-        "-o",
-        metavar="FILE",
-        help="Also write a plot (.svg, .png, .pdf), a page with all the plots (.html, .md), "
-        "or the numbers (.csv, .json).",
+    options.output(
+        "Also write a plot (.svg, .png, .pdf), a page with all the plots (.html, .md), "
+        "or the numbers (.csv, .json)."
     ),
 ]
 
 
-class Delivery(NamedTuple):
-    as_json: bool
-    as_csv: bool
-    path: str | None
+@dataclass(frozen=True)
+class Delivery(options.Printing):
+    path: _Output = None
 
-    def checked(self) -> Delivery:
-        """Before the work, so that a slip costs nothing."""
-        if self.as_json and self.as_csv:
-            raise SpecError("--json and --csv cannot both be printed. Choose one.")
+    def __post_init__(self) -> None:
+        super().__post_init__()
         if self.path is not None:
             files.format_of(self.path, FORMATS)
-        return self
 
     def hand_over(self, view: View, warnings: list[str], stopped: str = "") -> None:
         """Print, then write the file, then exit as what fell short calls for."""
@@ -55,7 +49,39 @@ class Delivery(NamedTuple):
                 view.save(self.path)
             output.complain(f"Wrote {self.path}")
         if view.problems:
-            raise typer.Exit(STOPPED_BY_USER if stopped == INTERRUPTED else output.PAST_A_LIMIT)
+            by_user = stopped == INTERRUPTED
+            raise typer.Exit(output.STOPPED_BY_USER if by_user else output.PAST_A_LIMIT)
+
+
+@dataclass(frozen=True)
+class Study(options.Sharing, options.Source):
+    tolerance: options.Tolerance = None
+
+    @property
+    def where(self) -> Workers:
+        return Workers(self.workers, self.scheduler)
+
+    def open_varied(
+        self,
+        varied: Sequence[tuple[str, str]],
+        measures: Sequence[str] | None = None,
+        queries: options.Queries | None = None,
+    ) -> options.Opened:
+        """The spec may lack values for the very parameters that are `varied`. It is then opened
+        with the first or the second value given for each."""
+        try:
+            return self.open(measures, queries, self.tolerance)
+        except StatespaceError:
+            for place in (0, 1):
+                values = [f"{n}={re.split('[:,]', text)[: place + 1][-1]}" for n, text in varied]
+                filled = replace(self, settings=[*(self.settings or ()), *values])
+                with suppress(StatespaceError):
+                    return filled.open(measures, queries, self.tolerance)
+            raise
+
+
+def posed(opened: options.Opened) -> tuple[Family, Questions]:
+    return Family(opened[0]), Questions.of(*opened)
 
 
 def assignments(texts: Sequence[str] | None, flag: str, form: str) -> list[tuple[str, str]]:
