@@ -1,15 +1,17 @@
-"""The entry point. It loads nothing before it can catch Ctrl-C and a closed pipe."""
+"""The entry point. It loads nothing until it can catch Ctrl-C, a closed pipe and full memory."""
 
 import gc
+import mmap
 import os
 import sys
 
-_INTERRUPTED = 130
-_PIPE_CLOSED = 141
+_PAST_A_LIMIT, _INTERRUPTED, _PIPE_CLOSED = 3, 130, 141
+_LIBRARY_BYTES = 1 << 28  # more than any library takes to load
 
 
 def run() -> None:
     gc.set_threshold(100_000)  # Imports make many lasting objects, and next to no garbage.
+    _fit_threads_to_memory()
     try:
         from statespace.cli.main import main
 
@@ -28,6 +30,33 @@ def run() -> None:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(_PIPE_CLOSED)
+    except Exception as error:
+        if not (isinstance(error, MemoryError) or _is_out_of_memory()):
+            raise
+        print(
+            "This is past the limit of the memory that the process may use. "
+            "Allow it more, or make the model smaller.",
+            file=sys.stderr,
+        )
+        sys.exit(_PAST_A_LIMIT)
+
+
+def _fit_threads_to_memory() -> None:
+    """OpenBLAS reserves memory for a thread on each core, and hangs if `ulimit -v` denies it."""
+    if sys.platform != "win32":
+        import resource
+
+        if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            os.environ.setdefault("OPENBLAS_NUM_THREADS", str(max(1, cap >> 30)))
+
+
+def _is_out_of_memory() -> bool:
+    """A library that cannot be loaded, or a thread that cannot start, does not say why."""
+    try:
+        mmap.mmap(-1, _LIBRARY_BYTES).close()
+    except OSError:
+        return True
+    return False
 
 
 if __name__ == "__main__":

@@ -61,6 +61,3 @@ def main(arguments: list[str] | None = None) -> None:
     except StatespaceError as error:
         complain(str(error))
         sys.exit(PAST_A_LIMIT if isinstance(error, LimitError | AccuracyError) else BAD_INPUT)
-    except MemoryError:
-        complain("The model is past the limit of this machine's memory. Make it smaller.")
-        sys.exit(PAST_A_LIMIT)
