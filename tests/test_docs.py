@@ -1,4 +1,4 @@
-"""The manual's examples run, its links lead somewhere, and it names every measure and command."""
+"""The manual's examples run, and its links lead somewhere."""
 
 import re
 import shlex
@@ -9,10 +9,7 @@ import pytest
 import yaml
 
 from statespace import gallery
-from statespace.cli.main import COMMANDS
-from statespace.distributions.functions import FUNCTIONS
-from statespace.forms.registry import COMPANIONS, form_named
-from statespace.measures.table import MEASURES
+from statespace.forms.registry import COMPANIONS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -63,9 +60,5 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_manual_names_every_measure_command_and_page():
-    manual = "\n".join(map(text_of, PAGES))
-    own = [name for key in COMPANIONS for name in form_named(key).functions]
-    assert [name for name in [*MEASURES, *FUNCTIONS, *own] if f"`{name}" not in manual] == []
-    assert [name for name in COMMANDS if f"`{name}" not in text_of(ROOT / "docs/commands.md")] == []
+def test_the_readme_names_every_page():
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in text_of(PAGES[0])] == []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
@@ -103,7 +104,8 @@ class Sensitivity(Outcome):
 
 
 class Uncertainty(Outcome):
-    """
+    """How the measures are spread by what is uncertain.
+
     Attributes:
         measures: For each, `mean`, `std`, `p05`, `median` and `p95` as results, the `samples`,
             and the `importance` and rank `correlation` of each parameter.
@@ -113,7 +115,9 @@ class Uncertainty(Outcome):
 
     def __init__(self, found: uncertainty.Uncertainty) -> None:
         super().__init__(UncertaintyView(found))
-        self.measures, self.requirements = found.measures, found.requirements
+        spreads = found.measures.items()
+        self.measures = {name: SimpleNamespace(**each._asdict()) for name, each in spreads}
+        self.requirements = found.requirements
         self.parameters = dict(zip(found.survey.parameters, found.survey.rows.T, strict=True))
 
 

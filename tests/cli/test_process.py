@@ -1,6 +1,7 @@
-"""The command as a process: interruption, closed pipes, and a read-only install."""
+"""The command as a process: interruption, closed pipes, limits, and a read-only install."""
 
 import os
+import resource
 import signal
 import subprocess
 import sys
@@ -38,6 +39,23 @@ def test_ctrl_c_ends_quietly(tmp_path):
     with process, spec.open("w"):  # It opens once the command is reading.
         process.send_signal(signal.SIGINT)
         assert (process.stderr.read().strip(), process.wait()) == (b"", 130)
+
+
+def test_too_little_memory_to_load_the_libraries_is_a_limit():
+    done = subprocess.run(
+        [*COMMAND, "solve", "specs/duplex.yaml"],
+        capture_output=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (50 << 20, 50 << 20)),
+        timeout=60,
+    )
+    assert (done.returncode, done.stderr.count(b"\n")) == (3, 1)
+    assert b"limit of the memory" in done.stderr
+
+
+def test_a_number_past_a_limit_has_status_3_unless_there_is_a_mistake_too(command, spec_file):
+    text = "parameters: {a: 9^9^9, b: 1}"
+    assert command("check", spec_file(text)).status == 3
+    assert command("check", spec_file(text.replace("b: 1", "b: c"))).status == 2
 
 
 def test_shell_completion_offers_commands_and_examples():
