@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -26,28 +27,36 @@ from statespace.result import Result
 MOST_STATES = 1500
 _MOST_WORK = 1e11  # multiplications for the matrix of a cycle
 _MOST_TESTS = 5000
+_MOST_DENSE = 64  # states, up to which a sparse matrix costs more than it saves
 
 Amounts = Mapping[Fraction, Floats]
 """By interval, what a test earns in each state."""
 
 
-class Propagator(squaring.Squaring):
+class Propagator:
     """exp(Q t) for any rows, each with a time of its own. No shortest path exceeds `depth`."""
 
     def __init__(self, chain: Chain, depth: int) -> None:
-        super().__init__(chain, Mass(np.zeros(chain.size)))
+        self.powers = squaring.Powers(chain)
+        self._rate, self._step = self.powers.rate, self.powers.step
         self._depth, self._terms = depth, np.arange(1.0, 2 * depth + 17)
-        self._one_jump = sparse.csr_array(self._jump[:-1, :-1])
+        jump = self.powers.jump[:-1, :-1]
+        self._one_jump: Any = jump if chain.size <= _MOST_DENSE else sparse.csr_array(jump)
 
     def advance(self, rows: Floats, times: Floats) -> Floats:
         steps, jumps = self._split(times)
         start = columns = rows.T
         for term in self._terms[::-1]:
             columns = start + (jumps / term) * (self._one_jump.T @ columns)
-        rows = np.array((columns / columns.sum(axis=0)).T)
-        for odd, power in self._levels(steps):
-            rows[odd] = rows[odd] @ power
-        return rows
+        return self._stepped(np.array((columns / columns.sum(axis=0)).T), steps)
+
+    def course(self, row: Floats, times: Floats) -> Floats:
+        """As `advance` with one row for all times, whose jumps are then made only once."""
+        steps, jumps = self._split(times)
+        walk = [row]
+        for _ in self._terms:
+            walk.append(np.asarray(walk[-1] @ self._one_jump))
+        return self._stepped(squaring.poisson_table(jumps, len(walk)) @ np.array(walk), steps)
 
     def earned(self, weights: Floats, times: Floats) -> Floats:
         """∫ exp(Q s) weights ds up to each time: a row of what accrues from each state."""
@@ -64,19 +73,22 @@ class Propagator(squaring.Squaring):
             doubled = doubled + doubled @ power.T
         return np.asarray(rows)
 
-    def rounding(self, times: Floats, probabilities: Floats) -> Floats:
-        return self._relative_error(times, probabilities)
-
     def _split(self, times: Floats) -> tuple[Floats, Floats]:
         """Whole steps, and the expected jumps in the rest. Few steps would cut paths short."""
         steps = np.floor(times / self._step)
         steps[steps <= self._depth] = 0
         return steps, (times - steps * self._step) * self._rate
 
+    def _stepped(self, rows: Floats, steps: Floats) -> Floats:
+        for odd, power in self._levels(steps):
+            np.copyto(rows, rows @ power, where=odd[:, None])
+        return rows
+
     def _levels(self, steps: Floats) -> Iterator[tuple[np.ndarray, Floats]]:
         for level in range(int(steps.max(initial=0)).bit_length()):
-            self._extend(level)
-            yield np.floor(steps / 2.0**level) % 2 == 1, self._powers[level][:-1, :-1]
+            halves = np.floor(steps / 2)
+            yield steps > 2 * halves, self.powers[level][:-1, :-1]
+            steps = halves
 
 
 class Periodic:
@@ -95,14 +107,18 @@ class Periodic:
             graph.size, edges.source, self._lasting[edges.target], edges.rate
         )
         self.start = np.bincount(self._lasting, graph.initial, graph.size).astype(float)
-        depth = 2 * sum(group.count for group in rules.plant.groups) + len(
-            rules.plant.around.initial
-        )
+        units = sum(group.count for group in rules.plant.groups)
+        depth = 2 * units + len(rules.plant.around.initial)
         self._propagator = Propagator(self.chain, min(depth, graph.size))
+        self._rounding = self._propagator.powers.relative_error
         self._test, self._over = cache(self._new_test), cache(self._new_over)
 
     def vectors(self, times: Floats, settled: bool) -> Floats:
         """The law just after each time; if `settled`, after that phase of a late cycle."""
+        if settled and self.calendar and self.calendar.tests == 1:
+            period = self.calendar.cycle
+            phases = np.maximum(times - tests_by(period, times) * float(period), 0.0)
+            return self._propagator.course(self.limit.values, phases)
         rows, rests, _ = self._walk(times, settled, None, {})
         return self._propagator.advance(rows, rests)
 
@@ -117,7 +133,7 @@ class Periodic:
     def with_error(self, values: Floats, table: Floats, times: Floats, settled: bool) -> Result:
         """`values` are the expectations of the rows of `table`, at each time."""
         mass, scale = self.limit if settled else Mass(self.start), table.max(axis=1, keepdims=True)
-        relative = self._propagator.rounding(times, values / np.where(scale > 0, scale, 1.0))
+        relative = self._rounding(times, values / np.where(scale > 0, scale, 1.0))
         relative += mass.relative + self._cycle_rounding
         reached = self.graph.links.reachable(mass.values > 0)
         reached &= self._lasting == np.arange(self.graph.size)
@@ -194,7 +210,7 @@ class Periodic:
         """That of a stage, for an entry as small as 1e-30, over a cycle and its powers."""
         if not self._stages:
             return 0.0
-        once = self._propagator.rounding(np.array([self._stages[0][1]]), np.array([1e-30]))
+        once = self._rounding(np.array([self._stages[0][1]]), np.array([1e-30]))
         return float(once[0] * (2 + len(self._stages) ** 0.5))
 
     def _new_over(self, gap: float) -> Floats:

@@ -12,7 +12,6 @@ import math
 import numpy as np
 
 from statespace.arrays import EPS, NEGLIGIBLE, TINY, Floats
-from statespace.numerics import poisson
 from statespace.numerics.chain import Chain, Mass
 from statespace.result import Result
 
@@ -20,36 +19,73 @@ METHOD = "uniformisation with squaring"
 _TERMS = 14  # of the series for one step, in which at most 1/8 of a jump is expected
 
 
+class Powers:
+    """P(step × 2^level) of a chain, with one more state, the last, that takes what exits.
+
+    Attributes:
+        rate: The largest rate out of a state.
+        jump: The matrix of the chain uniformised at that rate, I + Q / rate.
+    """
+
+    def __init__(self, chain: Chain) -> None:
+        size = self._size = chain.size
+        self.rate = float(chain.out.max()) or 1.0
+        self.step: float = 2.0 ** math.floor(math.log2(1 / (8 * self.rate)))
+        self.jump = np.zeros((size + 1, size + 1))
+        self.jump[:size] = np.column_stack([chain.rates.toarray(), chain.exit]) / self.rate
+        np.fill_diagonal(self.jump, 1 - np.append(chain.out, 0) / self.rate)
+        self._known: list[Floats] = []
+        self._converged = False
+
+    def __getitem__(self, level: int) -> Floats:
+        if not self._known:
+            identity = series = np.eye(self._size + 1)
+            for term in range(_TERMS, 0, -1):
+                series = identity + (self.rate * self.step / term) * (self.jump @ series)
+            self._known.append(_stochastic(series))
+        while len(self._known) <= level:
+            power = self._known[-1]
+            square = power if self._converged else _stochastic(power @ power)
+            self._converged = self._converged or np.allclose(square, power, rtol=8 * EPS, atol=0)
+            self._known.append(square)
+        return self._known[level]
+
+    def relative_error(self, times: Floats, probabilities: Floats) -> Floats:
+        """Each squaring rounds like a change of the rates in their last digits, and a
+        probability of exp(-x) is x times as sensitive to those as one near 1."""
+        squarings = np.log2(2 + times * self.rate) + _TERMS
+        sensitivity = 1 + np.abs(np.log(np.maximum(probabilities, TINY)))
+        return np.asarray(4 * EPS * (squarings * sensitivity + 8 * self._size))
+
+
 class Squaring:
+    """The course of a chain from one start."""
+
     def __init__(self, chain: Chain, start: Mass) -> None:
         size = self._size = chain.size
-        self._start = start
-        self._rate = float(chain.out.max()) or 1.0
-        self._step = 2.0 ** math.floor(math.log2(1 / (8 * self._rate)))
-        self._jump = np.zeros((size + 1, size + 1))  # The last state takes what exits.
-        self._jump[:size] = np.column_stack([chain.rates.toarray(), chain.exit]) / self._rate
-        np.fill_diagonal(self._jump, 1 - np.append(chain.out, 0) / self._rate)
+        self._powers = Powers(chain)
+        self._rate, self._step = self._powers.rate, self._powers.step
+
         # Up to `size` expected jumps, the vectors after each jump are mixed directly.
         walk = [np.append(start.values, 0.0)]
         for _ in range(2 * size + math.ceil(12 * math.sqrt(size)) + 30):
-            walk.append(walk[-1] @ self._jump)
+            walk.append(walk[-1] @ self._powers.jump)
         self._walk = np.array(walk)
         self._walked = np.cumsum([0 * walk[0], *walk[:-1]], axis=0) / self._rate
-        self._powers: list[Floats] = []
         self._integrals: list[Floats] = []
-        self._converged = False
 
     def expectation(self, weights: Floats, times: Floats, integrate: bool) -> Result:
         values = self._vectors(times, integrate) @ weights
         scale = float(weights.max()) * (np.maximum(times, TINY) if integrate else 1.0)
-        errors = self._relative_error(times, values / scale) * values + NEGLIGIBLE
+        errors = self._powers.relative_error(times, values / scale) * values + NEGLIGIBLE
         return Result(values, errors, METHOD)
 
     def vector(self, time: float) -> Mass:
         times = np.array([time])
         values = self._vectors(times, integrate=False)[0]
         smallest = values[values > 0].min(initial=1.0, keepdims=True)
-        return Mass(values, float(self._relative_error(times, smallest)[0]), TINY, METHOD)
+        relative = float(self._powers.relative_error(times, smallest)[0])
+        return Mass(values, relative, TINY, METHOD)
 
     def settled_time(self, horizon: float) -> float:
         """The time from which, up to `horizon`, the distribution given no exit stays the same."""
@@ -61,13 +97,6 @@ class Squaring:
         first = len(same) - int(np.argmin(same[::-1])) if not same.all() else 0
         return float(times[first]) if first < len(times) - 1 else math.inf
 
-    def _relative_error(self, times: Floats, probabilities: Floats) -> Floats:
-        """Each squaring rounds like a change of the rates in their last digits, and a
-        probability of exp(-x) is x times as sensitive to those as one near 1."""
-        squarings = np.log2(2 + times * self._rate) + _TERMS
-        sensitivity = 1 + np.abs(np.log(np.maximum(probabilities, TINY)))
-        return np.asarray(4 * EPS * (squarings * sensitivity + 8 * self._size))
-
     def _vectors(self, times: Floats, integrate: bool) -> Floats:
         """One row for each time: the distribution then, or its integral up to then."""
         long = times * self._rate > self._size
@@ -75,35 +104,37 @@ class Squaring:
         rows = self._mixed(times - steps * self._step, integrate)
         level = 0
         while steps.any():
-            self._extend(level)
             odd = steps % 2 == 1
             rows[odd] = rows[odd] @ self._powers[level]
             if integrate:
-                rows[odd] += self._integrals[level]
+                rows[odd] += self._integral(level)
             steps, level = np.floor(steps / 2), level + 1
         return rows[:, :-1]
 
     def _mixed(self, times: Floats, integrate: bool) -> Floats:
-        mix = np.zeros((len(times), len(self._walk)))
-        for row, time in zip(mix, times, strict=True):
-            first, weights = poisson.weights(time * self._rate)
-            row[first : first + len(weights)] = weights[: len(row) - first]
+        mix = poisson_table(times * self._rate, len(self._walk))
         return np.asarray(mix @ (self._walked if integrate else self._walk))
 
-    def _extend(self, level: int) -> None:
-        """Make P(t) and ∫₀ᵗ p known for t = step × 2^level."""
-        if not self._powers:
-            identity = series = np.eye(self._size + 1)
-            for term in range(_TERMS, 0, -1):
-                series = identity + (self._rate * self._step / term) * (self._jump @ series)
-            self._powers.append(_stochastic(series))
-            self._integrals.append(self._mixed(np.array([self._step]), integrate=True)[0])
-        while len(self._powers) <= level:
-            power, integral = self._powers[-1], self._integrals[-1]
-            square = power if self._converged else _stochastic(power @ power)
-            self._converged = self._converged or np.allclose(square, power, rtol=8 * EPS, atol=0)
-            self._powers.append(square)
-            self._integrals.append(integral + integral @ power)
+    def _integral(self, level: int) -> Floats:
+        """∫₀ᵗ p for t = step × 2^level."""
+        known = self._integrals
+        if not known:
+            known.append(self._mixed(np.array([self._step]), integrate=True)[0])
+        while len(known) <= level:
+            known.append(known[-1] + known[-1] @ self._powers[len(known) - 1])
+        return known[level]
+
+
+def poisson_table(means: Floats, terms: int) -> Floats:
+    """A row for each mean: the chances of 0 to `terms` - 1 jumps, beyond which there must be
+    next to none. Each is a product of ratios from the mode, so that nothing overflows."""
+    counts, means = np.arange(1.0, terms), means[:, None]
+    table = np.ones((len(means), terms))
+    np.cumprod(np.minimum(means / counts, 1.0), axis=1, out=table[:, 1:])
+    rising = counts[: int(means.max(initial=0))]
+    falls = rising / np.maximum(means, rising)
+    table[:, : len(rising)] *= np.cumprod(falls[:, ::-1], axis=1)[:, ::-1]
+    return np.asarray(table / table.sum(axis=1, keepdims=True))
 
 
 def _stochastic(matrix: Floats) -> Floats:
