@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from statespace.arrays import Floats
-from statespace.components.crews import minus, plus, times
+from statespace.components.arithmetic import minus, plus, times
 from statespace.expressions import terms
 from statespace.expressions.terms import Term, constant, variable
 from statespace.graphs.states import Field

@@ -3,24 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import reduce
 
+from statespace.components.arithmetic import minus, plus
 from statespace.components.plant import Group, Plant
 from statespace.expressions import terms
 from statespace.expressions.terms import Term, constant, variable
 from statespace.graphs.states import Field
-
-
-def plus(*parts: Term) -> Term:
-    return reduce(lambda total, part: Term("+", (total, part)), parts) if parts else terms.FALSE
-
-
-def minus(first: Term, second: Term) -> Term:
-    return first if second is terms.FALSE else Term("-", (first, second))
-
-
-def times(first: Term, second: Term) -> Term:
-    return first if second is terms.TRUE else Term("*", (first, second))
 
 
 def hidden_name(group: Group) -> str:

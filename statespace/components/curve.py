@@ -16,14 +16,14 @@ from statespace.components.decisions import WORKING
 from statespace.components.expectation import Expectation
 from statespace.components.laws import edges_of
 from statespace.components.marginal import Marginal
-from statespace.components.plant import (
-    Group,
-)
+from statespace.components.rhythm import period_of_rates, rhythms
 from statespace.components.route import Declined
 from statespace.distributions.timer import Timer
 from statespace.result import Result, by_time, derived
 
 _NUMBERS_AT_ONCE = 2_000_000
+_MOST_REPEATS = 10  # of rates that repeat in time, within one integral
+_IN_STEP = "fixed times, or rates that repeat in time, keep the units in step"
 
 
 class Curve:
@@ -45,10 +45,15 @@ class Curve:
 
     @cached_property
     def long_run(self) -> Result:
-        in_step = [each for each in self.marginals if _is_lattice(each.group)]
-        if in_step and len(self._periods) + sum(each.group.count for each in in_step) > 1:
-            raise Declined("units with fixed lives and repairs keep in step with each other")
+        if self._rhythms and self._rhythms + len(self._periods) > 1:
+            raise Declined(_IN_STEP)
         return phases.average(self.settled, self.marginals)
+
+    def at_tests(self, interval: Fraction) -> Result:
+        """The long-run average over the tests of one interval."""
+        if self._rhythms:
+            raise Declined(_IN_STEP)
+        return phases.at_tests(self.settled, self.marginals, interval)
 
     def total(self, times: Floats) -> Result:
         self._require_no_jumps()
@@ -68,7 +73,7 @@ class Curve:
 
     def offset(self) -> Result:
         """∫ (f(t) - its limit) dt."""
-        if self._periods or any(_is_lattice(each.group) for each in self.marginals):
+        if self._periods or self._rhythms:
             raise Declined
         return quadrature.for_ever(
             lambda t: self._early(t) - self.long_run, self.edges, *self.scales
@@ -87,6 +92,8 @@ class Curve:
 
     def edges(self, end: float) -> Floats:
         phases.require_few(self._periods, end)
+        if any(0 < _MOST_REPEATS * period_of_rates(each.group) < end for each in self.marginals):
+            raise Declined(f"the rates repeat over {_MOST_REPEATS} times in that time")
         tests = Calendar(self._periods).instants(end) if self._periods else np.zeros(1)
         own = [edges_of(law, end) for law in self.laws]
         own += [phases.corners(each, end) for each in self.marginals]
@@ -95,6 +102,10 @@ class Curve:
     @cached_property
     def _periods(self) -> list[Fraction]:
         return sorted({each.group.period for each in self.marginals if each.group.period})
+
+    @cached_property
+    def _rhythms(self) -> int:
+        return rhythms(each.group for each in self.marginals)
 
     def _total(self, times: Floats) -> Result:
         """Once the start is forgotten, whole cycles of tests accrue at the long-run rate."""
@@ -127,6 +138,8 @@ class Curve:
             marginal = self._marginal(name)
             if (times := clock(marginal.group)) is None:
                 return self._own_average(marginal, kind)
+            if columns == 1:
+                return marginal.weights(kind, times, settled)
             distinct, places = np.unique(times[chosen], return_inverse=True)
             found = marginal.weights(kind, distinct, settled)
             return found[:, places] if found.value.shape[1] > 1 else found
@@ -138,9 +151,3 @@ class Curve:
         ]
         values, errors = ([getattr(p, name) for p in parts] for name in ("value", "error"))
         return derived(np.concatenate(values), np.concatenate(errors), *parts)
-
-
-def _is_lattice(group: Group) -> bool:
-    """Whether its lives and repairs both take only a few values."""
-    discrete = [d.laws and d.laws[0].atoms()[1].sum() > 1 - 1e-12 for d in group.durations]
-    return len(discrete) == 2 and all(discrete)

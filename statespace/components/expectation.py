@@ -54,7 +54,7 @@ class Expectation:
             for arc in node.arcs
         )
         self._layers = [
-            _layer(diagrams.names[-depth], kind, np.array([arc[2:] for arc in own]))
+            _layer(diagrams.names[-depth], kind, [arc[2:] for arc in own])
             for (depth, kind), own in groupby(arcs, lambda arc: arc[:2])
         ]
         self.names = list(dict.fromkeys(layer.name for layer in self._layers))
@@ -66,7 +66,7 @@ class Expectation:
     def __call__(self, weights: Weights, columns: int) -> Result:
         """Each error is carried through the products as (p + δp)(v + δv) - p v."""
         values = np.repeat(self._leaves[:, None], columns, axis=1)
-        errors, sources = np.zeros(values.shape), [Result(0.0, method=METHOD)]
+        errors, sources = np.zeros(values.shape), dict[tuple[str, str, float], Result]()
         for layer in self._layers:
             found = weights(layer.name, layer.kind)
             p, dp = (_by_range(layer, each) for each in (found.value, found.error))
@@ -75,14 +75,20 @@ class Expectation:
             slack = (p + dp) * dv + (dp + rounding * p) * v + TINY * ((p + dp > 0) & (v + dv > 0))
             values[layer.parents] += np.add.reduceat(p * v, layer.firsts)
             errors[layer.parents] += np.add.reduceat(slack, layer.firsts)
-            sources.append(derived(0.0, 0.0, found))
-        return derived(values[-1], errors[-1], *sources)
+            sources[found.method, found.note, found.tolerance] = found
+        return derived(values[-1], errors[-1], Result(0.0, method=METHOD), *sources.values())
 
 
-def _layer(name: str, kind: str, arcs: Ints) -> _Layer:
-    parents, firsts = np.unique(arcs[:, 0], return_index=True)
-    bounds, ranges = np.unique(arcs[:, 1:3], axis=0, return_inverse=True)
-    return _Layer(name, kind, bounds.ravel(), ranges.ravel(), arcs[:, 3], parents, firsts)
+def _layer(name: str, kind: str, arcs: list[tuple[int, int, int, int]]) -> _Layer:
+    """From each arc's parent, range and child, in the order of the parents."""
+    places: dict[tuple[int, int], int] = {}
+    firsts: dict[int, int] = {}
+    ranges = [places.setdefault((low, high), len(places)) for _, low, high, _ in arcs]
+    for number, (parent, *_) in enumerate(arcs):
+        firsts.setdefault(parent, number)
+    bounds, children = [end for each in places for end in each], [arc[3] for arc in arcs]
+    columns = bounds, ranges, children, list(firsts), list(firsts.values())
+    return _Layer(name, kind, *map(np.array, columns))
 
 
 def _by_range(layer: _Layer, weights: Floats) -> Floats:

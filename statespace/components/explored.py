@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from fractions import Fraction
 from functools import cache
-from typing import TypeVar
+from typing import NoReturn, TypeVar
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from statespace.components.plant import Plant
 from statespace.components.route import IS_OPTIONAL, Declined, Route
 from statespace.components.space import Space, TooLarge
 from statespace.distributions.law import Law
-from statespace.errors import LimitError
+from statespace.errors import AccuracyError
 from statespace.expressions import terms
 from statespace.expressions.terms import Term
 from statespace.graphs.graph import StateGraph
@@ -27,7 +27,7 @@ from statespace.result import Result
 
 _MOST_FOR_A_PLOT = 50_000
 _MOST_OPTIONAL = 2_000_000  # states, for a plant whose long run needs no graph
-_MOST_WITH_LAWS = 200_000
+_MOST_WITH_LAWS = 200_000  # or with rates that vary in time
 MOST_TESTS_IN_CYCLE = 2000
 _MOST_TESTED, _MOST_TESTED_UP = 150, 20_000  # for the whole graph, and for a first passage
 
@@ -48,7 +48,12 @@ class Explored(Route):
         )
 
     def long_run(self, accrual: Accrual) -> Result:
-        return self._accruing(accrual, lambda process, own: process.long_run(own))
+        try:
+            return self._accruing(accrual, lambda process, own: process.long_run(own))
+        except AccuracyError as error:
+            if error.result is None and self.plant.varies_in_time:
+                raise Declined("its long run is out of reach, as its rates vary in time") from None
+            raise
 
     def at(self, accrual: Accrual, times: Floats) -> Result:
         return self._accruing(accrual, lambda process, own: process.at(own, times))
@@ -118,10 +123,7 @@ class Explored(Route):
         _require_one_timer(rules, graph)
         if tests and graph.size > (_MOST_TESTED if stop is terms.FALSE else _MOST_TESTED_UP):
             raise Declined(f"its {graph.size:,} states are too many for this, with proof tests")
-        try:
-            return process_of(graph, self.tolerance)
-        except LimitError as error:
-            raise Declined(str(error)) from None
+        return process_of(graph, self.tolerance, otherwise=_decline)
 
     @property
     def _limit(self) -> int:
@@ -131,7 +133,12 @@ class Explored(Route):
             return limit
         if IS_OPTIONAL.get():
             limit = min(limit, _MOST_FOR_A_PLOT)
-        return min(limit, _MOST_WITH_LAWS if self.plant.has_laws else _MOST_OPTIONAL)
+        costly = self.plant.has_laws or self.plant.varies_in_time
+        return min(limit, _MOST_WITH_LAWS if costly else _MOST_OPTIONAL)
+
+
+def _decline(reason: str) -> NoReturn:
+    raise Declined(reason)
 
 
 def _require_one_at_start(plant: Plant) -> None:

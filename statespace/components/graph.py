@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from statespace.arrays import Ints
+from statespace.components.arithmetic import minus, plus, times
 from statespace.components.calendar import Calendar
-from statespace.components.crews import crews_of, hidden, hidden_name, minus, plus, times
+from statespace.components.crews import crews_of, hidden, hidden_name
 from statespace.components.plant import FAILURE, REPAIR, SHOCK, Duration, Group, Plant, event_name
 from statespace.distributions.discrete import fixed
 from statespace.distributions.law import Law

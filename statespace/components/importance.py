@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
-from statespace.components.crews import minus, plus, times
+from statespace.components.arithmetic import minus, plus, times
 from statespace.components.plant import Group
 from statespace.components.structure import substituted
 from statespace.expressions import terms

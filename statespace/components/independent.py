@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from fractions import Fraction
 from functools import cache
 
@@ -29,7 +28,7 @@ from statespace.components.plant import (
     event_name,
 )
 from statespace.components.route import Declined, Route
-from statespace.distributions.law import Law
+from statespace.distributions.law import Law, at_most_one
 from statespace.expressions import terms
 from statespace.expressions.terms import Term
 from statespace.processes.process import Accrual
@@ -48,7 +47,7 @@ class Independent(Route):
 
     def long_run(self, accrual: Accrual) -> Result:
         def at_tests(curve: Curve, interval: Fraction) -> Result:
-            return phases.at_tests(curve.settled, curve.marginals, interval) / float(interval)
+            return curve.at_tests(interval) / float(interval)
 
         return self._linear(accrual, lambda curve: curve.long_run, at_tests)
 
@@ -185,10 +184,10 @@ class Lifetime(Composite):
         super().__init__(self._alive.laws)
 
     def cdf(self, times: Floats) -> Result:
-        return _probability(self._failed.at(times))
+        return at_most_one(self._failed.at(times))
 
     def survival(self, times: Floats) -> Result:
-        return _probability(self._alive.at(times))
+        return at_most_one(self._alive.at(times))
 
     def density(self, times: Floats) -> Result:
         return self._route.curve(self._route.exits(~self._target)).at(times)
@@ -208,7 +207,3 @@ class Lifetime(Composite):
 
     def time_scale(self) -> float:
         return self._alive.scales[0]
-
-
-def _probability(result: Result) -> Result:
-    return replace(result, value=np.minimum(result.value, 1.0))

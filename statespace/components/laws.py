@@ -11,7 +11,7 @@ import numpy as np
 from statespace.arrays import Floats
 from statespace.components import quadrature
 from statespace.distributions import ageing, combined
-from statespace.distributions.law import Breakpoint, Law
+from statespace.distributions.law import Breakpoint, Law, at_most_one
 from statespace.distributions.timer import Timer
 from statespace.result import Result, derived, stack
 
@@ -81,7 +81,7 @@ class Earliest(Composite):
                 if bit == "1":
                     total, alive = total + alive * below, alive * above
                 below, above = below + above * below, above * above
-        return derived(np.minimum(total.value, 1.0), total.error, total)
+        return at_most_one(total)
 
     def survival(self, times: Floats) -> Result:
         parts = (part.survival(times) ** float(copies) for part, copies in self._counted)

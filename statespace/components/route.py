@@ -17,7 +17,8 @@ IS_OPTIONAL = ContextVar("is_optional", default=False)
 
 
 class Declined(LimitError):
-    """A route does not apply to a question. The message says why, if that is worth saying."""
+    """A route does not apply to a question. Its message, if it has one, is a clause that can
+    follow the word because."""
 
 
 class Route(Process):

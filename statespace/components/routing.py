@@ -20,6 +20,7 @@ from statespace.components.laws import Earliest, WithMoments
 from statespace.components.marginal import Alternating, Binomial, Marginal, Mortal, Solved
 from statespace.components.periodic import Periodic
 from statespace.components.plant import Group, Plant
+from statespace.components.rhythm import period_of_rates
 from statespace.components.route import IS_OPTIONAL, Declined
 from statespace.components.series import Series
 from statespace.components.space import SMALL, Space, TooLarge
@@ -34,6 +35,7 @@ T = TypeVar("T")
 
 _MOST_STATES_OF_A_GROUP = 100_000
 _MOST_STATES_DENSE = 300
+_FEW_STATES = 32
 
 
 def exact_routes(space: Space, tolerance: float, split: bool = True) -> list[Process]:
@@ -44,6 +46,8 @@ def exact_routes(space: Space, tolerance: float, split: bool = True) -> list[Pro
         return [graph]
     routes: list[Process] = []
     if plant.is_independent:
+        if space.bounds.most <= _FEW_STATES and any(map(period_of_rates, plant.groups)):
+            routes.append(graph)  # It goes through whole periods at once.
         routes.append(Independent(plant, tolerance, partial(marginal_of, plant, tolerance)))
     if is_frozen_series(plant):
         routes.append(FrozenSeries(plant, tolerance))
@@ -182,8 +186,10 @@ class Router(Process):
                 return question(route)
             except TooLarge:
                 raise
-            except LimitError as declined:
+            except Declined as declined:
                 reason = str(declined) or reason
+            except LimitError:
+                continue
             except AccuracyError as error:
                 failure = failure or error
         if failure:

@@ -13,6 +13,7 @@ from statespace.arrays import Floats
 from statespace.components import structure
 from statespace.components.laws import Earliest
 from statespace.components.plant import Plant
+from statespace.components.rhythm import rhythms
 from statespace.components.route import Declined, Route
 from statespace.distributions.law import Law
 from statespace.expressions import terms
@@ -45,7 +46,7 @@ class Series(Route):
         found = Result(np.ones(len(lengths)))
         settled = time in (None, math.inf) or self.plant.stationary
         for part in self._modules(self.plant, self.up, settled):
-            unit, copies = _one_of_many(part)
+            unit, copies = (part, 1) if settled and rhythms(part.groups) else _one_of_many(part)
             found *= self._solved(unit).mission(lengths, time) ** float(copies)
         return found
 
@@ -59,7 +60,7 @@ class Series(Route):
         )
 
     def _modules(self, plant: Plant, condition: Term, settled: bool) -> list[Plant]:
-        """At a long-run moment, tested modules are not independent: they share the calendar."""
+        """At a long-run moment, modules that keep a rhythm are not independent."""
         names = {group.name for group in plant.groups}
         conditions = structure.modules(condition)
         used = [each.variables() for each in conditions]
@@ -69,7 +70,7 @@ class Series(Route):
             plant.part([group for group in plant.groups if group.name in own], each)
             for each, own in zip(conditions, used, strict=True)
         ]
-        if settled and sum(bool(part.periods) for part in parts) > 1:
+        if settled and sum(bool(part.periods or rhythms(part.groups)) for part in parts) > 1:
             raise Declined
         return parts
 

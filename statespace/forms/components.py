@@ -55,10 +55,8 @@ def _process(space: Space, options: Options, tolerance: float) -> Process:
     def simulated(reason: str) -> Process:
         from statespace.simulation.process import Simulation
 
-        because = reason.removeprefix(f"{plant.source}: ") or "no numerical method covers this"
-        return Simulation(
-            plant, options, f"Simulated, because {because.split('. ')[0].rstrip('.')}."
-        )
+        because = reason or "no numerical method covers this"
+        return Simulation(plant, options, f"Simulated, because {because}.")
 
     return Router(plant, exact_routes(space, tolerance), simulated, _kind(space))
 

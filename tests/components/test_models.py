@@ -170,3 +170,39 @@ def test_the_graph_is_built_on_demand():
 def test_contradictory_keys_are_refused(group, message):
     with pytest.raises(SpecError, match=message):
         load("a", a=group)
+
+
+BY_DAY = {"failure_rate": "0.25 if mod(t, 24) < 12 else 0", "repair_rate": 1}
+
+
+def down_by_day(power):
+    """The long-run mean of q(t)^power, with q the probability that one such unit is down."""
+    level, day, night = F(1) / 5, mp.exp(-15), mp.exp(-12)
+    dusk = level * (1 - day) / (1 - day * night)
+    by_day = mp.quad(
+        lambda t: (level + (dusk * night - level) * mp.exp(-1.25 * t)) ** power, [0, 12]
+    )
+    return (by_day + mp.quad(lambda t: (dusk * mp.exp(-t)) ** power, [0, 12])) / 24
+
+
+@pytest.mark.parametrize(
+    ("up", "groups", "units"),
+    [("a or b", {"a": BY_DAY, "b": BY_DAY}, 2), ("a", {"a": BY_DAY | {"count": 33}}, 33)],
+)
+def test_units_whose_rates_repeat_fail_at_the_same_hours(up, groups, units):
+    assert_covers(load(up, **groups).unavailability(), down_by_day(units), 1e-6)
+
+
+def test_many_units_whose_rates_repeat_are_simulated():
+    groups = {f"u{k}": BY_DAY for k in range(9)}
+    model = statespace.load({"components": groups, "up": "u0 or u1"}, tolerance=0.1)
+    assert_covers(found := model.unavailability(), down_by_day(2), 0.1)
+    assert "Simulated, because its long run is out of reach" in found.note
+
+
+@pytest.mark.parametrize(("up", "count"), [("a and b", 1), ("a == 2", 2)])
+def test_a_mission_of_units_that_keep_in_step(up, count):
+    """All are up for the same 10 hours in 15, so a mission of 5 can start in 5 of them."""
+    unit = {"life": 10, "repair": 5}
+    spec = {"components": {"a": unit | {"count": count}, "b": unit}, "up": up}
+    assert_covers(statespace.load(spec, tolerance=0.2).mission_reliability(5), F(1) / 3, 0.2)
