@@ -8,11 +8,10 @@ from typing import Any, cast
 
 import numpy as np
 
-from statespace.errors import LimitError, Problems, SpecError
+from statespace.errors import LimitError, SpecError
 from statespace.expressions.terms import FALSE
 from statespace.measures import solution as solutions
 from statespace.measures.calculator import Calculator
-from statespace.measures.standard import standard_measures
 from statespace.processes.process import Process
 from statespace.result import Result, missing
 from statespace.simulation.effort import briefly
@@ -20,7 +19,6 @@ from statespace.simulation.job_machine import DONE, JobMachine
 from statespace.simulation.passage import Passage
 from statespace.simulation.process import Simulation
 from statespace.simulation.sampler import PLAIN, Sampler
-from statespace.spec.reading import read_expression
 from statespace.spec.schema import Expression
 from statespace.systems.system import Built, Options, System
 
@@ -54,8 +52,7 @@ def gap(simulated: Result, other: Result) -> Any:
 
 def expressions(system: System) -> Mapping[str, Expression]:
     """The measures that `solve` gives if none is asked for."""
-    source, texts = system.spec.source, standard_measures(system).items()
-    return system.spec.measures or {n: read_expression(t, source, Problems()) for n, t in texts}
+    return system.spec.measures or solutions.standard_expressions(system)
 
 
 def _built(system: System, options: Options) -> Built:

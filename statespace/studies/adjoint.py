@@ -13,28 +13,24 @@ from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from statespace.arrays import EPS, Bools, Floats, Ints
-from statespace.distributions.law import Law
-from statespace.errors import LimitError, StatespaceError
+from statespace.errors import StatespaceError
 from statespace.expressions.syntax import Node
-from statespace.expressions.terms import Term
-from statespace.expressions.values import to_result
 from statespace.graphs.graph import StateGraph
 from statespace.measures.calculator import Calculator
 from statespace.numerics.gradients import METHOD, Gradients
 from statespace.numerics.stepping_back import Gradient
 from statespace.processes import accruals
-from statespace.processes.process import Accrual, Process
 from statespace.result import Result, better, stack
 from statespace.studies import usage
-from statespace.studies.batch import markov_graph, same_shape
+from statespace.studies.chains import has_one_closed_class, markov_graph, same_shape
 from statespace.studies.differences import is_settled, third_order
 from statespace.studies.family import Family
-from statespace.systems.system import Built
+from statespace.studies.recording import Question, decline, recorded
 
 _MOST_EXACT = 60  # states that are worked in 60 digits, if double precision is not enough
 _MOST_EXACT_TRANSIENT = 24
@@ -42,21 +38,6 @@ _SMALL = 500  # states, up to which other steps are tried even if the first is p
 _STEPS = tuple(Fraction(1, 2**k) for k in (17, 8, 27, 37))  # shares of the parameter's value
 _ROUNDING = 1e-11  # what the rounding of the rates can do to a gradient
 _NONE = np.zeros(0)
-_PROBES = 2.0**-200, 2.0**-100
-
-
-class _Question(NamedTuple):
-    """What a measure asks of the process: `times` is None for the long run, or until `target`."""
-
-    accrual: Accrual
-    times: tuple[float, ...] | None = None
-    integrate: bool = False
-    target: Term | None = None
-    leak: float = 0.0
-
-
-def _decline(*arguments: Any, **keywords: Any) -> NoReturn:
-    raise LimitError("this has no adjoint.")
 
 
 class Adjoint:
@@ -65,7 +46,7 @@ class Adjoint:
         ends = graph.edges.source, graph.edges.target
         self._solvers = {exact: Gradients(graph.chain, *ends, exact) for exact in (False, True)}
         self._gradients = cache(self._solve_or_decline)
-        self._asked = cache(lambda node: _recorded(family.base, node))
+        self._asked = cache(lambda node: recorded(family.base, node))
         self._near: dict[Fraction, list[Calculator] | None] = {}
         self._name = ""
 
@@ -87,7 +68,7 @@ class Adjoint:
         best = best * scale.ravel()
         return replace(best if scale.ndim else best[0], method=METHOD)
 
-    def _attempts(self, question: _Question) -> Iterator[tuple[Fraction, bool]]:
+    def _attempts(self, question: Question) -> Iterator[tuple[Fraction, bool]]:
         size = self._graph.size
         exact = size <= (_MOST_EXACT if question.times is None else _MOST_EXACT_TRANSIENT)
         yield _STEPS[0], False
@@ -104,9 +85,9 @@ class Adjoint:
         if (near := self._near[step]) is None:
             return None
         (question, _), width = self._asked(node), float(value * step)
-        others = [_recorded(each, node)[0] for each in near]
+        others = [recorded(each, node)[0] for each in near]
         if any(other[1:] != question[1:] for other in others):
-            _decline()
+            decline()
         graphs = self._graph, *map(_graph_of, near)
         rates = _changes([each.edges.rate for each in graphs], self._mentioning())
         asked = [each.accrual for each in (question, *others)]
@@ -116,7 +97,7 @@ class Adjoint:
             _dot(g.by_rate, rates) + _dot(g.by_weight, weights)
             for g in self._gradients(question, exact)
         ]
-        return stack(parts or _decline()) / width
+        return stack(parts or decline()) / width
 
     def _mentioning(self) -> Bools:
         """The edges whose rates name the parameter, even if it is lost in their rounding."""
@@ -132,7 +113,7 @@ class Adjoint:
             return None
         return near if near and all(same_shape(_graph_of(n), self._graph) for n in near) else None
 
-    def _solve_or_decline(self, question: _Question, exact: bool) -> list[Gradient]:
+    def _solve_or_decline(self, question: Question, exact: bool) -> list[Gradient]:
         """Empty if there is none, so that a failure too is remembered."""
         try:
             found = self._solve(question, exact)
@@ -144,24 +125,24 @@ class Adjoint:
             amounts *= ~self._graph.states.holds(question.target)[edges.source]
         return [_with_amounts(each, edges.source, amounts) for each in found]
 
-    def _solve(self, question: _Question, exact: bool) -> list[Gradient]:
+    def _solve(self, question: Question, exact: bool) -> list[Gradient]:
         graph, solver = self._graph, self._solvers[exact]
         chain, weights = graph.chain, accruals.rates(graph, question.accrual)
         lasting = question.times is None and question.target is None and not question.leak
-        if lasting and len(np.unique(chain.classes[chain.recurrent])) == 1:
+        if lasting and has_one_closed_class(graph):
             return [solver.long_run(weights)]
         if lasting or graph.stationary:
-            _decline()
+            decline()
         free: Bools = np.ones(graph.size, dtype=bool)
         if question.target is not None:
             free = ~graph.states.holds(question.target)
         if question.times is None:
             live = chain.reachable(graph.initial > 0, free) & free
             if not live.any() or not (question.leak or chain.leading_to(~free)[live].all()):
-                _decline()
+                decline()
             return [solver.until_exit(graph.initial, live, weights, question.leak)]
         if not all(0 < t < math.inf for t in question.times):
-            _decline()
+            decline()
         return [
             solver.transient(graph.initial, free, weights, time, question.integrate)
             for time in question.times
@@ -195,7 +176,7 @@ def _with_amounts(gradient: Gradient, sources: Ints, amounts: Floats) -> Gradien
 
 
 def _graph_of(calculator: Calculator) -> StateGraph:
-    return markov_graph(calculator.system) or _decline()
+    return markov_graph(calculator.system) or decline()
 
 
 def _dot(gradient: Result, changes: _Changes) -> Result:
@@ -203,68 +184,3 @@ def _dot(gradient: Result, changes: _Changes) -> Result:
     error = np.abs(values) @ changes.errors
     error += (errors + _ROUNDING * np.abs(values)) @ np.abs(changes.values)
     return Result(values @ changes.values, error)
-
-
-def _recorded(calculator: Calculator, node: Node) -> tuple[_Question, Floats]:
-    """The one question that the node asks, and the factor that it puts on the answer."""
-    factors = []
-    for probe in _PROBES:
-        recorder = _Recorder(calculator.system.binder.up, probe)
-        system = replace(calculator.system, built=Built(lambda _, own=recorder: own))  # type: ignore[misc]
-        found = Calculator(system, system.spec.measures or {}).quantity(node).value
-        factors.append(np.asarray(to_result(found).value, dtype=float) / probe)
-    if len(recorder.questions) != 1 or not np.array_equal(*factors):
-        _decline()
-    return recorder.questions[0], factors[0]
-
-
-class _Recorder(Process):
-    """Notes the questions, and gives one fixed answer to each."""
-
-    kind = "Markov chain"
-    outage = residual_outage = mission = uptime_offset = _decline
-
-    def __init__(self, up: Term, answer: float) -> None:
-        self.up, self._answer = up, answer
-        self.questions: list[_Question] = []
-
-    def note(self, question: _Question) -> Result:
-        self.questions.append(question)
-        return Result(np.full(np.shape(question.times or 0), self._answer), method=METHOD)
-
-    def long_run(self, accrual: Accrual) -> Result:
-        return self.note(_Question(accrual))
-
-    def at(self, accrual: Accrual, times: Floats) -> Result:
-        return self.note(_Question(accrual, tuple(times)))
-
-    def total(self, accrual: Accrual, times: Floats) -> Result:
-        return self.note(_Question(accrual, tuple(times), integrate=True))
-
-    def total_until(self, accrual: Accrual, condition: Term) -> Result:
-        return self.note(_Question(accrual, target=condition))
-
-    def discounted(self, accrual: Accrual, rate: float) -> Result:
-        return self.note(_Question(accrual, leak=rate))
-
-    def passage(self, target: Term, avoid: Term | None = None, start: Term | None = None) -> Law:
-        return _decline() if avoid or start else _RecordedPassage(self, target)
-
-
-class _RecordedPassage(Law):
-    density = moment = decay_rate = time_scale = _decline
-
-    def __init__(self, recorder: _Recorder, target: Term) -> None:
-        self._recorder, self._target = recorder, target
-
-    def mean(self) -> Result:
-        return self._recorder.total_until(Accrual(~self._target), self._target)
-
-    def cdf(self, times: Floats) -> Result:
-        return self._at(self._target, times)
-
-    def survival(self, times: Floats) -> Result:
-        return self._at(~self._target, times)
-
-    def _at(self, condition: Term, times: Floats) -> Result:
-        return self._recorder.note(_Question(Accrual(condition), tuple(times), target=self._target))

@@ -13,32 +13,29 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import repeat
-from typing import Any
 
 import numpy as np
 
 from statespace.arrays import NEGLIGIBLE, Bools, Floats
-from statespace.errors import LimitError, StatespaceError
-from statespace.expressions.evaluation import Callee, Scope, evaluate
-from statespace.expressions.functions import TIMES, Function
-from statespace.expressions.syntax import Node, names_in
+from statespace.errors import StatespaceError
+from statespace.expressions.syntax import names_in
 from statespace.expressions.terms import Term
 from statespace.expressions.values import Quantity, to_result
 from statespace.forms.registry import form_named
 from statespace.graphs.graph import StateGraph
-from statespace.measures import table
 from statespace.measures.calculator import Calculator
 from statespace.measures.solution import MET, NOT_MET, UNDECIDED
-from statespace.processes.process import Accrual
 from statespace.processes.stacked import StackedChains
-from statespace.result import Result, better, monotone
+from statespace.result import Result
 from statespace.spec.schema import Expression
 from statespace.studies import usage
+from statespace.studies.array_measures import for_arrays, require
+from statespace.studies.chains import markov_graph, same_shape
 from statespace.studies.family import Family
 from statespace.studies.formulas import Formulas
 from statespace.studies.points import Cell, Point, Questions
 from statespace.systems.rewards import bind_rewards
-from statespace.systems.system import Built, System
+from statespace.systems.system import Built
 
 FEWEST = 24
 """Points that repay the checks."""
@@ -46,13 +43,6 @@ FEWEST = 24
 _MOST_STATES = 80
 _ENTRIES = 300_000  # in one stack of matrices, which then stays in the cache
 _ASKEW = 1 - math.pi / 1000  # so that the reference is at no special value
-
-
-def markov_graph(system: System) -> StateGraph | None:
-    """The system's graph, if its measures are those of constant rates on it."""
-    graph = system.graph if system.spec.form_key != "policy" else None
-    plain = graph and not len(graph.timed.source) and not any(e.varying for e in graph.events)
-    return graph if plain else None
 
 
 def size_for(family: Family, names: Sequence[str], questions: Questions) -> int:
@@ -105,7 +95,7 @@ class _Batch:
         self._formulas = Formulas(family, self._reference.system, self._graph, columns)
         self._rates = self._formulas.rates()
         self._good: Bools = np.all((self._rates.value > 0) & (self._rates.value < math.inf), axis=1)
-        _require(self._good[0])
+        require(self._good[0])
         sound = np.flatnonzero(self._good)
         for row in {*sound[self._rows[sound].argmin(0)], *sound[self._rows[sound].argmax(0)]}:
             self._check(row)
@@ -118,29 +108,27 @@ class _Batch:
         judged = [self._verdicts(calculator, each) for each in questions.requirements.values()]
         verdicts = zip(*judged, strict=True) if judged else repeat(())
         points = list(map(Point, self._rows.tolist(), cells, verdicts))
-        _require(list(points[0].verdicts) == expected.verdicts and not expected.failure)
+        require(list(points[0].verdicts) == expected.verdicts and not expected.failure)
         return [(row, points[row + 1]) for row in np.flatnonzero(self._good[1:]).tolist()]
 
     def _built(self, row: int) -> tuple[Calculator, StateGraph]:
         calculator = self._family.at(dict(zip(self._names, self._rows[row], strict=True)))
         graph = markov_graph(calculator.system)
-        _require(graph and graph.size <= _MOST_STATES)
+        require(graph and graph.size <= _MOST_STATES)
         assert graph is not None
         return calculator, graph
 
     def _check(self, row: int) -> None:
         graph, rates = self._built(row)[1], self._rates[row]
-        _require(same_shape(graph, self._graph))
-        _require(
-            np.all(np.abs(graph.edges.rate - rates.value) <= rates.error + 2e-15 * rates.value)
-        )
+        require(same_shape(graph, self._graph))
+        require(np.all(np.abs(graph.edges.rate - rates.value) <= rates.error + 2e-15 * rates.value))
 
     def _calculator(self) -> Calculator:
         system, formulas = self._reference.system, self._formulas
         spec, binder = system.spec, formulas.binder
         before = len(binder.problems)
         rewards = bind_rewards(binder, form_named(spec.form_key).events(spec.form))
-        _require(len(binder.problems) == before)
+        require(len(binder.problems) == before)
         rates = Result(np.where(self._good[:, None], self._rates.value, 1.0), self._rates.error)
         chains = StackedChains(self._graph, rates, formulas.values)
         system = replace(system, rewards=rewards, built=Built(lambda _: chains, self._graph))
@@ -150,21 +138,21 @@ class _Batch:
             for name in usage.followers(spec, self._names) & spec.parameters.keys()
             if isinstance((each := binder.base.names[name]).value, Term)
         }
-        functions = _for_arrays(calculator.scope.functions, len(self._rows))
+        functions = for_arrays(calculator.scope.functions, len(self._rows))
         calculator.scope = replace(calculator.scope.over(varied), functions=functions)
         return calculator
 
     def _result(self, calculator: Calculator, expression: Expression) -> Result:
         assert expression.node is not None
         result = to_result(calculator.quantity(expression.node).value)
-        _require(result.value is not None and np.shape(result.value) in ((), self._good.shape))
+        require(result.value is not None and np.shape(result.value) in ((), self._good.shape))
         return replace(result, value=result.value + np.zeros(self._good.shape))
 
     def _cells(self, calculator: Calculator, expression: Expression, expected: Cell) -> list[Cell]:
-        _require(not np.ndim(expected.value))
+        require(not np.ndim(expected.value))
         result = self._result(calculator, expression)
-        _require(expected.value or expected.error)
-        _require(abs(result.value[0] - expected.value) <= result.error[0] + expected.error)
+        require(expected.value or expected.error)
+        require(abs(result.value[0] - expected.value) <= result.error[0] + expected.error)
         size = np.abs(result.value)
         lost = (size < NEGLIGIBLE) & (result.error < 4 * NEGLIGIBLE)
         self._good &= lost | (result.error <= calculator.system.tolerance * size) & (
@@ -182,65 +170,3 @@ class _Batch:
         truth = self._result(calculator, expression)
         words = np.where(truth.error >= 1, UNDECIDED, np.where(truth.value != 0, MET, NOT_MET))
         return list(words.tolist())
-
-
-def same_shape(first: StateGraph, second: StateGraph) -> bool:
-    """Whether two graphs differ at most in their rates."""
-    pairs = [(first.states.keys, second.states.keys), (first.initial, second.initial)]
-    pairs += [
-        (getattr(first.edges, part), getattr(second.edges, part))
-        for part in ("source", "target", "event")
-    ]
-    return first.up is second.up and all(a is b or np.array_equal(a, b) for a, b in pairs)
-
-
-def _require(condition: Any) -> None:
-    if not condition:
-        raise LimitError("these points cannot be solved together.")
-
-
-def _for_arrays(functions: Any, count: int) -> dict[str, Callee]:
-    """The measures that can be given for all points at once, at one time for each point."""
-
-    def times(node: Node, scope: Scope, what: str) -> Floats:
-        found = to_result(evaluate(node, scope).value)
-        _require(not found.method and np.shape(found.value) in ((), (count,)))
-        return np.asarray(found.value + np.zeros(count))
-
-    def adapted(function: Function, body: Any) -> Function:
-        kinds = {name: times if kind is TIMES else kind for name, kind in function.kinds.items()}
-        return replace(function, kinds=kinds, body=body or function.body)
-
-    return {name: adapted(functions[name], body) for name, body in _BODIES.items()}
-
-
-def _nines(system: System) -> Result:
-    down = monotone(lambda x: -np.log10(x), table.unavailability(system), least=0)
-    return better(
-        down, monotone(lambda x: -np.log1p(-x) / math.log(10), table.availability(system))
-    )
-
-
-def _average(up: bool, system: System, t: Floats) -> Result:
-    process = system.process
-    found = process.total(Accrual(process.up if up else ~process.up), t) / t
-    return replace(found, value=np.minimum(found.value, 1.0))
-
-
-def _spell(share: Any, system: System) -> Result:
-    return to_result(share(system)) / table.failure_frequency(system)
-
-
-_BODIES: dict[str, Any] = {
-    **dict.fromkeys(("probability", "availability", "unavailability", "failure_frequency")),
-    **dict.fromkeys(("failures", "mttf", "reliability", "unreliability")),
-    **dict.fromkeys(("reward_rate", "reward", "reward_until", "discounted_reward")),
-    **dict.fromkeys(("time_to", "mean", "cdf", "survival")),
-    "nines": _nines,
-    "mean_availability": partial(_average, True),
-    "mean_unavailability": partial(_average, False),
-    "mean_up_time": partial(_spell, table.availability),
-    "mean_down_time": partial(_spell, table.unavailability),
-    "mtbf": partial(_spell, lambda system: Result(1.0)),
-}
-"""None keeps a measure's own body. The others branch on a value, so they are written again."""

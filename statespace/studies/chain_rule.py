@@ -25,7 +25,7 @@ from statespace.expressions.syntax import (
 from statespace.expressions.values import Quantity, to_result
 from statespace.measures.calculator import Calculator
 from statespace.result import Result, monotone
-from statespace.studies.batch import markov_graph
+from statespace.studies.chains import has_one_closed_class, markov_graph
 
 _ZERO = Result(0.0)
 _OF_ANY = {"nines": "-log(unavailability()) / log(10)"}
@@ -40,7 +40,7 @@ _SMOOTH = ("exp", "log", "sqrt")
 class ChainRule:
     def __init__(self, calculator: Calculator) -> None:
         self._calculator, graph = calculator, markov_graph(calculator.system)
-        one = graph is not None and len(np.unique(graph.chain.classes[graph.chain.recurrent])) == 1
+        one = graph is not None and has_one_closed_class(graph)
         self._meanings = {
             k: parse(v) for k, v in (_OF_ANY | (_OF_ONE_CLASS if one else {})).items()
         }

@@ -11,13 +11,13 @@ import numpy as np
 
 from statespace.arrays import TINY
 from statespace.errors import AccuracyError, Mistake, SpecError
-from statespace.expressions.syntax import Call, Node, Operation, Run
+from statespace.expressions.syntax import Node, Operation, Run
 from statespace.expressions.values import to_result
 from statespace.measures.calculator import Calculator
 from statespace.result import Result
 from statespace.spec.schema import Expression
 from statespace.studies.family import Family, reason
-from statespace.studies.points import checked
+from statespace.studies.points import checked, complement_of
 
 Place = tuple[float, ...]
 
@@ -110,11 +110,9 @@ def _number(result: Result) -> Result:
 
 def _keener(calculator: Calculator, node: Node, value: Result) -> Result:
     """A probability as odds, which still tell points apart where it is 1 to the last digit."""
-    name = node.name if isinstance(node, Call) else ""
-    complement = getattr(calculator.scope.functions.get(name), "complement", None)
-    if not complement:
+    if (complement := complement_of(calculator, node)) is None:
         return value
-    rest = to_result(calculator.quantity(complement(node)).value) if value > 0.5 else 1 - value
+    rest = to_result(calculator.quantity(complement).value) if value > 0.5 else 1 - value
     return value / rest
 
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from statespace.errors import Problems, SpecError
+from statespace.expressions.syntax import Call, Node
 from statespace.measures import solution as solutions
 from statespace.measures.calculator import Calculator
 from statespace.measures.rehearsal import rehearse
-from statespace.measures.standard import standard_measures
 from statespace.result import Result
 from statespace.spec.reading import read_expression
 from statespace.spec.schema import Expression
@@ -54,10 +54,7 @@ class Questions:
         spec = calculator.system.spec
         if asked:
             return cls(asked, {})
-        measures = spec.measures or {
-            name: read_expression(text, spec.source, Problems())
-            for name, text in standard_measures(calculator.system).items()
-        }
+        measures = spec.measures or solutions.standard_expressions(calculator.system)
         if not measures:
             raise SpecError(f"{spec.source}:1: there is nothing to study. Add a measure with -m.")
         return cls(measures, spec.requirements)
@@ -87,3 +84,11 @@ def checked(
     finally:
         system.binder.problems = Problems()  # The model itself is sound, and may be asked again.
     return found
+
+
+def complement_of(calculator: Calculator, node: Node) -> Node | None:
+    """The measure that is 1 minus this one, if there is one."""
+    if not isinstance(node, Call):
+        return None
+    rewrite = getattr(calculator.scope.functions.get(node.name), "complement", None)
+    return rewrite(node) if rewrite else None

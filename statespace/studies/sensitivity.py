@@ -19,10 +19,10 @@ from statespace.measures.calculator import Calculator
 from statespace.result import Result, better, missing
 from statespace.studies import differences, usage
 from statespace.studies.adjoint import Adjoint
-from statespace.studies.batch import markov_graph
 from statespace.studies.chain_rule import ChainRule
+from statespace.studies.chains import markov_graph
 from statespace.studies.family import Family
-from statespace.studies.points import Questions
+from statespace.studies.points import Questions, complement_of
 from statespace.studies.ranges import read_all
 from statespace.systems.summary import Summary, summarise
 from statespace.workers.pool import Workers
@@ -220,13 +220,11 @@ class _Differences:
 
 def _forms(calculator: Calculator, node: Node) -> list[tuple[int, Node]]:
     """A probability near 1 changes by less than its last digit, so its complement is used."""
-    name = node.name if isinstance(node, Call) else ""
-    complement = getattr(calculator.scope.functions.get(name), "complement", None)
-    value = _value(calculator, node)
-    if not complement or value is None:
+    complement, value = complement_of(calculator, node), _value(calculator, node)
+    if complement is None or value is None:
         return [(1, node)]
     large = np.asarray(value.value) > 0.5
-    return [(1, node)] * (not large.all()) + [(-1, complement(node))] * bool(large.any())
+    return [(1, node)] * (not large.all()) + [(-1, complement)] * bool(large.any())
 
 
 def _best(slopes: list[Result]) -> Result:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from statespace.result import Result
+from statespace.result import Result, derived
 from statespace.studies.family import Family
 from statespace.studies.points import Questions
 from statespace.studies.ranges import check_size
@@ -27,9 +27,7 @@ class Sweep:
         """With an axis for each parameter; NaN where there is no good number."""
         values, errors = (self._spread(each, np.nan) for each in self.survey.numbers(measure))
         used = dict.fromkeys(cell.method for cell in self.survey.cells(measure) if cell)
-        method = "; ".join(
-            dict.fromkeys(part for each in used for part in each.split("; ") if part)
-        )
+        method = derived(0.0, 0.0, *(Result(0.0, method=each) for each in used)).method
         return Result(values, errors, method, self.survey.unit(measure), tolerance=math.inf)
 
     def verdicts(self, requirement: str) -> np.ndarray:

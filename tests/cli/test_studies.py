@@ -113,6 +113,16 @@ def test_two_designs_in_different_time_units(command, duplex, spec_file):
     assert run.status == 1
 
 
+def test_a_bare_time_is_not_read_in_two_units(command, duplex, spec_file):
+    days = spec_file(yaml.safe_dump(DUPLEX | {"name": "Days", "time_unit": "day"}, sort_keys=False))
+    run = command("compare", duplex, days, "-m", "reliability([1 year, 1000])")
+    assert run.status == 2
+    assert "Give the number a unit." in run.err
+    run = command("compare", duplex, days, "-m", "reliability([0, 1000 h])", "--json")
+    hours, in_days = (each["value"] for each in run.json["measures"].popitem()[1].values())
+    assert hours == pytest.approx(in_days, rel=1e-12)
+
+
 def test_a_measure_that_one_model_lacks_is_left_blank(command, duplex, age):
     run = command("compare", age, duplex, "--set", "tau=inf", "-m", "cost_rate()", "--json")
     assert run.status == 0

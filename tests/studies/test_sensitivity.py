@@ -182,3 +182,37 @@ def test_a_kink_is_named_and_both_slopes_are_covered():
 
 def test_a_measure_with_no_finite_value_has_no_derivatives():
     assert derivatives(DUPLEX, "mttf()", lam=0) == {"mttf()": {}}
+
+
+@pytest.mark.parametrize(
+    ("measure", "truth"),
+    [
+        ("max(lam * unavailability(), 0)", lambda lam, down: lam * down),
+        ("min(unavailability(), 1e-30)", lambda lam, down: 0 * down),
+        (
+            "cdf(exponential(rate=unavailability()), 1e5)",
+            lambda lam, down: -mpmath.exp(-1e5 * down),
+        ),
+    ],
+)
+def test_a_function_of_a_measure_is_not_taken_for_a_multiple_of_it(measure, truth):
+    def at(lam):
+        return truth(lam, duplex_unavailability(lam, 1))
+
+    found = derivatives(DUPLEX, measure, lam=2.0**-9, mttr=1)[measure]["lam"]
+    with mpmath.workdps(40):
+        true = mpmath.diff(at, mpmath.mpf(2) ** -9)
+    assert abs(found.value - true) <= found.error <= 1e-6 * abs(true) + 1e-30
+
+
+def test_the_cost_of_tests_that_find_nothing_has_its_derivative():
+    """It is 5 for each test of a working unit: 5 / (T (1 + lam))."""
+    spec = {
+        "parameters": {"T": 10.5, "lam": 0.25},
+        "components": {"a": {"failure_rate": "lam", "repair_rate": 1, "test_interval": "T"}},
+        "up": "a",
+        "rewards": {"cost": [{"event": "a_test", "amount": "5 * a"}]},
+    }
+    found = derivatives(spec, "reward_rate(cost)")["reward_rate(cost)"]
+    assert_covers(found["T"], -4 / mpmath.mpf(10.5) ** 2, 1e-6)
+    assert_covers(found["lam"], -mpmath.mpf(16) / 5 / 10.5, 1e-6)

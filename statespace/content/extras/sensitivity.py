@@ -17,7 +17,7 @@ def sections(inquiry: Inquiry) -> Iterator[Section]:
         return
     from statespace.content.studies.sensitivity import MEANING, SensitivityView, leading
     from statespace.studies import sensitivity
-    from statespace.studies.batch import markov_graph
+    from statespace.studies.chains import markov_graph
     from statespace.studies.family import Family
     from statespace.workers.pool import Workers
 
