@@ -25,6 +25,7 @@ _VERDICTS = (
 )
 _CLOSE = 0.1  # the relative gap in unreliability that a mission is warned of
 _MOST_DROPS = 5
+_FALL = 0.995  # from one point to the next
 _LABEL = "Time to failure"
 
 
@@ -83,10 +84,10 @@ def _hazard(inquiry: Inquiry, law: Law, span: Span, mean: Result | None) -> Iter
 
 
 def _drops(curve: Result) -> np.ndarray:
-    """Where the curve starts to fall steeply. Many such places mean that it has cycles."""
+    """Where the curve turns to a visible fall. Many such places mean that it has cycles."""
     with np.errstate(invalid="ignore"):
-        falling = (curve.value + curve.error)[1:] < 0.8 * (curve.value - curve.error)[:-1]
-    return np.flatnonzero(np.diff(falling.astype(int), prepend=0) > 0)
+        falling = (curve.value + curve.error)[1:] < _FALL * (curve.value - curve.error)[:-1]
+    return np.flatnonzero(np.diff(falling.astype(int), prepend=1) > 0)
 
 
 def _beside(inquiry: Inquiry, law: Law, span: Span, mean: Result) -> Iterator[Block]:

@@ -207,8 +207,9 @@ def test_a_value_with_no_certain_digit_is_shown_as_a_bound():
     assert "did not reach the accuracy" in report.text("Answer")
 
 
-def test_a_hazard_with_cycles_is_drawn_finely_over_a_few_of_them():
-    moves = [{"from": "working", "to": "broken", "rate": "1e-7 * mod(t, 50)"}]
+@pytest.mark.parametrize("rate", ["1e-7 * mod(t, 50)", "4.5e-6 + 1e-8 * mod(t, 50)"])
+def test_a_hazard_with_cycles_is_drawn_finely_over_a_few_of_them(rate):
+    moves = [{"from": "working", "to": "broken", "rate": rate}]
     line = Report(UNIT | {"transitions": moves}).plots["hazard"].lines[0]
     assert np.count_nonzero(np.diff(line.y) < 0) in range(4, 7)
     assert line.y.max() == pytest.approx(5e-6, rel=0.02)
