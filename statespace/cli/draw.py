@@ -51,7 +51,6 @@ def draw(
         system = options.open_spec(spec, settings, max_states, up=up)[0].system
         diagram = save_diagram(system, path, View(numbers, shade, group_by or (), likeliest))
     output.warn(system.spec.warnings)
-    for note in diagram.notes:
-        if "left out" in note.lower():
-            output.complain(note)
+    for note in diagram.omissions:
+        output.complain(note)
     print(printable(f"Wrote {path}"))

@@ -46,19 +46,8 @@ class ImperfectMaintenance(Cyclic):
         effect, interval = _effect(keys), keys.interval()
         amount = _reduction(keys, interval) if effect == "age_reduction" else keys.share(effect, 0)
         count = keys.count("replace_every", math.inf)
-        actions = [_instant(keys, key) for key in ("planned", "repair", "replacement")]
-        planned, repair, replacement = actions
-        policy = cls(
-            keys.life(),
-            interval,
-            effect,
-            amount,
-            count,
-            planned,
-            repair,
-            replacement,
-            keys.income(),
-        )
+        actions = _instant(keys, "planned"), _instant(keys, "repair"), _instant(keys, "replacement")
+        policy = cls(keys.life(), interval, effect, amount, count, *actions, keys.income())
         if effect == "hazard_factor" and keys.sound:
             with keys.binder.problems.at(keys.written.places[effect]):
                 policy.cycle  # noqa: B018  (it finds the age, or says that there is none)

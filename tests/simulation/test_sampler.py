@@ -63,4 +63,4 @@ def test_the_seed_alone_decides_the_result(simulated, monkeypatch, tmp_path):
     assert mttf(seed=7, workers=3) == alone
     with loopback_cluster(tmp_path) as cluster:
         assert mttf(seed=7, workers=None, scheduler=cluster.address) == alone
-    assert mttf(seed=8) != alone
+    assert mttf(seed=8, tolerance=0.05) != mttf(seed=7, tolerance=0.05)

@@ -66,7 +66,7 @@ def diagram_of(system: System, view: View, room: Room) -> Diagram:
     diagram = drawing.of_groups() if view.group_by else drawing.of_states()
     if view.shade and drawing.occupancy:
         note = f"The shade, and the number under each name, is the {drawing.occupancy.meaning}."
-        diagram = replace(diagram, notes=[*diagram.notes, note])
+        diagram = replace(diagram, remarks=[*diagram.remarks, note])
     elif view.shade:
         raise LimitError(f"{source}: the states' probabilities are not at hand. Draw it unshaded.")
     return _thinned(diagram, max(room.arrows * len(diagram.nodes), _FEW_ARROWS))
@@ -98,8 +98,9 @@ class _Drawing:
         ]
         arrows = self._arrows(number, sizes > 1)
         boxes = self._boxes({node.box for node in nodes})
-        notes = [left_out, self._names.note(), *self._notes(len(boxes) > 1)]
-        return Diagram(self._system.spec.name, nodes, arrows, boxes, list(filter(None, notes)))
+        remarks = list(filter(None, [self._names.note(), *self._remarks(len(boxes) > 1)]))
+        omissions = [left_out] if left_out else []
+        return Diagram(self._system.spec.name, nodes, arrows, boxes, remarks, omissions)
 
     def _selection(self) -> selection.Selection:
         graph, room, most = self._graph, self._room, self._view.likeliest
@@ -153,7 +154,7 @@ class _Drawing:
                 boxes[name] = wrapped(f"{name}: {', '.join(settings)}" if settings else name, 52)
         return boxes
 
-    def _notes(self, boxed: bool) -> list[str]:
+    def _remarks(self, boxed: bool) -> list[str]:
         graph, unit = self._graph, self._system.spec.time_unit
         shared = any(clock.kind is ClockKind.SHARED for clock in graph.clocks)
         counter = self._names.counter()
@@ -184,4 +185,4 @@ def _thinned(diagram: Diagram, most: int) -> Diagram:
     note = "Only the fastest arrows out of each state, and its fastest failure, are drawn: "
     note += f"{len(inner) - len(kept):,} of {len(inner):,} are left out."
     kept += filter(diagram.crosses_boxes, diagram.arrows)
-    return replace(diagram, arrows=kept, notes=[note, *diagram.notes])
+    return replace(diagram, arrows=kept, omissions=[note, *diagram.omissions])

@@ -58,15 +58,16 @@ def grouped(
         name = ", ".join([*parts, "up" if up else "down"])
         nodes.append(drawn.Node(name, "\n".join(lines), up, place, "", float(starts[each]), share))
     rated = occupancy if has_jump_chances(graph) else None
-    notes = [f"{count(graph.size, 'state')} in {count(len(sizes), 'group')}."]
+    remarks, omissions = [f"{count(graph.size, 'state')} in {count(len(sizes), 'group')}."], []
     if len(kept) < len(sizes):
         which, rest = "likeliest" if occupancy else "largest", ~np.isin(group, kept)
         hidden = count(len(sizes) - len(kept), "group")
-        notes.append(f"Shown: the {which}. Left out: {hidden}{held_by(occupancy, rest)}.")
+        omissions.append(f"Shown: the {which}. Left out: {hidden}{held_by(occupancy, rest)}.")
     if rated:
         unit = numbers.unit_word(system.spec.time_unit)
-        notes.append(f"Rates are per {unit}, averaged over a group's states by {rated.meaning}.")
-    return drawn.Diagram(system.spec.name, nodes, _arrows(graph, group, kept, rated), {}, notes)
+        remarks.append(f"Rates are per {unit}, averaged over a group's states by {rated.meaning}.")
+    arrows = _arrows(graph, group, kept, rated)
+    return drawn.Diagram(system.spec.name, nodes, arrows, {}, remarks, omissions)
 
 
 def _arrows(

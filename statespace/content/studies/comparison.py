@@ -97,7 +97,7 @@ class ComparisonView(View):
         sections = [self.section(), *_first_failures(inquiries)]
         for number, (label, inquiry) in enumerate(inquiries.items(), 1):
             spec, own = inquiry.system.spec, model.section(inquiry)
-            blocks = [*(own.blocks if own else ()), *evidence.source(spec, spec.text).blocks]
+            blocks = [*own.blocks, *evidence.source(spec, spec.text).blocks]
             named = [
                 replace(b, name=f"{b.name}-{number}") if isinstance(b, Figure) else b
                 for b in blocks

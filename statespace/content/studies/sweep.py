@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import islice, product
 from typing import Any
 
@@ -20,7 +20,6 @@ from statespace.render.blocks import (
     Axis,
     Figure,
     HeatMap,
-    Line,
     LinePlot,
     Mark,
     Number,
@@ -142,7 +141,7 @@ class SweepView(View):
 def _lines(x: Axis, y: Axis, values: list[float], rows: list[tuple[str, Result]]) -> LinePlot:
     xs, order = _ordered(values)
     lines = [curves.line(xs, row[order], label) for label, row in rows]
-    lines = [Line(e.x, e.y, e.label, e.band, dots=len(xs) <= _DOTTED) for e in lines]
+    lines = [replace(each, dots=len(xs) <= _DOTTED) for each in lines]
     limit = rows[0][1].value[values.index(math.inf)] if math.inf in values else math.nan
     return LinePlot(
         x, y, lines, [Mark("at inf", y=limit)] * (len(rows) == 1 and math.isfinite(limit))

@@ -45,13 +45,24 @@ class Arrow:
 
 @dataclass(frozen=True)
 class Diagram:
-    """`boxes` has each environment's heading; `notes` say how to read it and what is left out."""
+    """What is drawn.
+
+    Attributes:
+        boxes: Each environment's heading.
+        remarks: Sentences on how to read it.
+        omissions: Sentences on what is left out.
+    """
 
     title: str
     nodes: Sequence[Node]
     arrows: Sequence[Arrow]
     boxes: Mapping[str, str] = field(default_factory=dict)
-    notes: Sequence[str] = ()
+    remarks: Sequence[str] = ()
+    omissions: Sequence[str] = ()
+
+    @property
+    def notes(self) -> list[str]:
+        return [*self.omissions, *self.remarks]
 
     def crosses_boxes(self, arrow: Arrow) -> bool:
         return self.nodes[arrow.source].box != self.nodes[arrow.target].box
