@@ -71,7 +71,7 @@ class VaryingChain:
 
     def rates(self, moments: Moments) -> Floats:
         """The rate of each edge, along a new last axis."""
-        return np.asarray(self.cases(moments)[..., self._column] * self.factor)
+        return np.asarray(self.cases(moments)[..., self.column] * self.factor)
 
     def cases(self, moments: Moments) -> Floats:
         """The values of the cases in use, and then 1."""
@@ -88,6 +88,13 @@ class VaryingChain:
         distinct = np.diff(times, prepend=start) > 2 * CLOSE * times
         return times[distinct & (times < end * (1 - CLOSE))], end
 
+    def pieces(self, start: float, end: float) -> Floats:
+        """`start`, every jump after it, and `end`."""
+        found = [np.array([start])]
+        while found[-1][-1] < end:
+            found.append(np.append(*self.jumps(found[-1][-1], end)))
+        return np.concatenate(found)
+
     def refuse(self, edge: int, time: float, problem: str) -> SpecError:
         index = int(np.searchsorted(self._firsts, self.case[edge], side="right")) - 1
         return self.formulas[index].refuse(self.case[edge] - self._firsts[index], time, problem)
@@ -97,6 +104,16 @@ class VaryingChain:
         moves = Chain.from_edges(self.size, self.source[inner], self.target[inner], rates[inner])
         exits = np.bincount(self.source[~inner], rates[~inner], self.size)
         return Chain(moves.rates, exits.astype(float))
+
+    @cached_property
+    def column(self) -> Ints:
+        """Where each edge's case is among `cases`."""
+        used = np.unique(self.case[self.case >= 0])
+        return np.where(self.case >= 0, np.searchsorted(used, self.case), len(used))
+
+    @property
+    def columns(self) -> int:
+        return 1 + sum(int(wanted.sum()) for _, wanted in self._used)
 
     @cached_property
     def links(self) -> Chain:
@@ -121,10 +138,6 @@ class VaryingChain:
         wanted = np.split(np.isin(np.arange(self._firsts[-1]), self.case), self._firsts[1:])
         return [pair for pair in zip(self.formulas, wanted, strict=False) if pair[1].any()]
 
-    @cached_property
-    def _column(self) -> Ints:
-        used = np.unique(self.case[self.case >= 0])
-        return np.where(self.case >= 0, np.searchsorted(used, self.case), len(used))
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,6 +152,10 @@ class Gains:
     on_states: Floats
     on_edges: Floats
     orders: int = 1
+
+    @classmethod
+    def none(cls, chain: VaryingChain) -> Gains:
+        return cls(chain, np.zeros((chain.size, 1)), np.zeros((len(chain.source), 1)))
 
     @property
     def width(self) -> int:
@@ -156,6 +173,11 @@ class Gains:
         weights = self.weights(self.chain.rates(Moments.just_after(times))[:, 0])
         shares = solutions[..., : self.chain.size, None]
         return np.asarray((np.where(shares > 0, weights, 0.0) * shares).sum(axis=-2))
+
+    def counters(self, times: Floats, moves: Floats) -> Floats:
+        """What has left the chain and each gain, from times in states and moves along edges."""
+        left = moves @ (self.chain.target == self.chain.size)
+        return np.append(left, times @ self.on_states + moves @ self.on_edges)
 
     def delayed(self, totals: Floats, delay: Floats | float) -> Floats:
         """Totals weighted by powers of delay + t, from those weighted by powers of t."""

@@ -13,10 +13,13 @@ from statespace.arrays import NEGLIGIBLE, Floats
 from statespace.distributions import limits
 from statespace.errors import AccuracyError
 from statespace.processes.time_dependent.chain import Gains
+from statespace.processes.time_dependent.cycle import SquaredCycle
 from statespace.processes.time_dependent.formula import Moments
+from statespace.processes.time_dependent.large_cycle import LargeCycle
 from statespace.processes.time_dependent.march import March
-from statespace.processes.time_dependent.steps import MOST_DIRECT, Grade, stepper
-from statespace.processes.time_dependent.tails import SAFETY, Cycle, Steady, Tail
+from statespace.processes.time_dependent.steps import Direct, Grade, stepper
+from statespace.processes.time_dependent.tails import SAFETY, Steady, Tail
+from statespace.processes.time_dependent.visits import Unsettled
 from statespace.result import Result, missing, shortfall
 
 METHOD = "Radau collocation of the forward equations"
@@ -42,15 +45,15 @@ class Course:
         self.gains, self.grade = gains, grade
         self._chain, self._size, self._begin = gains.chain, gains.chain.size, begin
         self._outlook = outlook = self._chain.outlook
-        watched = np.ones(self._size, dtype=bool) if outlook else self._chain.unsettled
-        self._march = March(stepper(gains, grade), gains.padded(start)[:, None], begin, watched)
+        steps = stepper(gains, grade)
+        self._small, watched = isinstance(steps, Direct), bool(outlook) or self._chain.unsettled
+        self._march = March(steps, gains.padded(start)[:, None], begin, watched)
         self._onset = self._handover = math.inf
         if outlook:
             late = max(begin - outlook.onset, 0.0)
             periods = math.ceil(late / outlook.period) * outlook.period if outlook.period else late
             self._onset = max(outlook.onset + periods, begin)
-            if not outlook.period or self._size <= MOST_DIRECT:
-                self._handover = self._onset + (2 + self._size // 16) * outlook.period
+            self._handover = self._onset + (2 + self._small * self._size // 16) * outlook.period
 
     def rates(self, times: Floats) -> Floats:
         return self._over(times, self.gains.rate, lambda tail, late: tail.rates(late))
@@ -60,14 +63,13 @@ class Course:
             times, lambda x, _: x[..., self._size + 1 :], lambda tail, late: tail.totals(late)
         )
 
+    def solutions(self, times: Floats) -> Floats:
+        return self._over(times, lambda x, _: x, lambda tail, late: tail.solutions(late))
+
     def state(self, time: float) -> Floats:
         if time == math.inf:
-            return self.tail.state(time)
-        return self._over(
-            np.array([time]),
-            lambda x, _: x[..., : self._size],
-            lambda tail, _: tail.state(time)[:, None],
-        )[:, 0]
+            return self.tail.limit()
+        return self.solutions(np.array([time]))[:, 0, : self._size]
 
     def offset(self) -> Floats:
         """The limit of the first gain's total minus its average rate × t."""
@@ -82,19 +84,11 @@ class Course:
     def tail(self) -> Tail:
         if self._outlook is None:
             return self._absorbed()
-        if self._outlook.period and self._size > MOST_DIRECT:
-            raise AccuracyError(
-                f"the long run of periodic rates is solved for up to {MOST_DIRECT} states, and "
-                f"there are {self._size:,}. Ask for the measure at a late time."
-            )
-        start = next(self._march.at(np.array([self._onset])), self._final[None, :, None])[0, :, 0]
+        start = next(self._march.at_all(np.array([self._onset])))[0, :, 0]
         if self._outlook.period:
-            return Cycle(
-                stepper(self.gains, self.grade, self._onset),
-                start,
-                self._onset,
-                self._outlook.period,
-            )
+            steps = stepper(self.gains, self.grade, self._onset)
+            cycle = SquaredCycle if self._small else LargeCycle
+            return cycle(steps, start, self._onset, self._outlook.period)
         return Steady(self.gains, start, self._onset, self._chain.after(self._onset).factor)
 
     @property
@@ -206,7 +200,12 @@ def refine(attempt: Callable[[Grade], Result], tolerance: float) -> Result:
     for number, (share, floor) in enumerate(_GRADES):
         grade = Grade(max(share * min(tolerance, TOLERANCE), 1e-13), floor)
         with progress.stage("solving the forward equations"), np.errstate(all="ignore"):
-            result = attempt(grade)
+            try:
+                result = attempt(grade)
+            except Unsettled:
+                if number == len(_GRADES) - 1:
+                    raise
+                continue
         if shortfall(result, max(tolerance, _GOOD_ENOUGH if number else 30 * tolerance)) <= 1:
             break
     return result

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,6 +54,7 @@ class Formula:
         timed = [part for part in self._parts if terms.TIME in part.variables()]
         self._switches = [part for part in timed if part.operation in SWITCHES]
         distinct = self._examples[_cases(self._examples, self._switches)[0]]
+        self.jumps = lru_cache(maxsize=64)(self._jumps)
         self._switch_columns, self._switch_cases = _columns(distinct, self._switches), len(distinct)
 
     def values(self, moments: Moments, wanted: Bools) -> Floats:
@@ -73,7 +75,7 @@ class Formula:
             known = np.where(found.constant & (found.low >= 0), found.low, math.nan)
         return np.broadcast_to(known, self.count)
 
-    def jumps(self, start: float, end: float) -> tuple[Floats, float]:
+    def _jumps(self, start: float, end: float) -> tuple[Floats, float]:
         """The times at which a branch changes, and how far the search got.
 
         Spans are cut until interval arithmetic clears them, or they are as short as rounding.

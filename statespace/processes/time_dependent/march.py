@@ -8,17 +8,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from statespace import progress
 from statespace.arrays import EPS, TINY, Bools, Floats
 from statespace.distributions.law import moment_overflow
-from statespace.errors import AccuracyError
 from statespace.processes.time_dependent.chain import VaryingChain
 from statespace.processes.time_dependent.formula import CLOSE
 from statespace.processes.time_dependent.steps import Spans, Stepper
 
 _PROBES = 0.25 ** np.arange(26.0)
 _SHORTEST = 1e-290
-_BUDGET = 150.0  # in the units of a stepper's cost
 _MEMORY = 4_000_000  # numbers in the solutions that are handed out at once
 
 
@@ -30,13 +27,12 @@ class March:
         solutions: The pair at each checkpoint, by level, start and entry.
     """
 
-    def __init__(self, stepper: Stepper, start: Floats, begin: float, watched: Bools) -> None:
+    def __init__(self, stepper: Stepper, start: Floats, begin: float, watched: Bools | bool = True) -> None:
         """The floor on probabilities is relative to the mass in the `watched` states."""
         self._stepper, self._chain = stepper, stepper.gains.chain
         self.times, self.solutions = [begin], [start]
-        self._watched = watched
+        self._watched = np.ones(self._chain.size) * watched
         self._growth = 8.0
-        self._spent = 0.0
 
     def mass(self, solutions: Floats) -> Floats:
         return np.asarray(np.abs(solutions[..., : self._chain.size]) @ self._watched)
@@ -57,9 +53,23 @@ class March:
             if len(found):
                 yield np.abs(found)
 
+    def at_all(self, times: Floats) -> Iterator[Floats]:
+        """As `at`, with the last pair standing for the times after the mass is gone."""
+        missed = len(times)
+        for found in self.at(times):
+            missed -= len(found)
+            yield found
+        if missed:
+            yield np.broadcast_to(np.abs(self.solutions[-1]), (missed, *self.solutions[-1].shape))
+
     def extend(self) -> None:
         """Add a checkpoint, a few times as far on as the last."""
         self._run(len(self.times) - 1, np.array([math.inf]))
+
+    def mesh(self, end: float) -> Spans:
+        """The steps that this start needs, up to `end`."""
+        spans = first_spans(self._chain, self._chain.pieces(self.times[0], end))
+        return Spans.joined([kept for kept, _ in self._through(self.solutions[0], spans)])
 
     @property
     def gone(self) -> bool:
@@ -74,7 +84,8 @@ class March:
         times = times[times <= end]
         bounds = bounds_of(np.concatenate([[start], times, [end]]), jumps)
         with np.errstate(all="ignore"):
-            found = self._through(solution, first_spans(self._chain, bounds))
+            batches = self._through(solution, first_spans(self._chain, bounds))
+            found = np.concatenate([after[kept.high == kept.length] for kept, after in batches])
         falling = self.mass(found[-1]).max() < 1e-3 * self.mass(solution).max()
         self._growth = 2.0 if len(jumps) or falling else 8.0
         passed = np.searchsorted(bounds, times) - 1
@@ -84,20 +95,18 @@ class March:
             self.solutions.insert(place, found[index].copy())
         return found[passed]
 
-    def _through(self, solution: Floats, spans: Spans) -> Floats:
-        """The pair at the end of each piece. A batch is kept up to its first bad span."""
-        found = []
+    def _through(self, solution: Floats, spans: Spans) -> Iterator[tuple[Spans, Floats]]:
+        """Batches of good spans, with the pair after each. A batch ends at its first bad span."""
         while len(spans.low):
             batch = spans.at(slice(self._stepper.batch))
             after, changes = self._stepper.advance(solution, batch)
             bad = self._too_rough(batch, after, changes)
             kept = int(np.argmax(np.append(bad, True)))
-            self._spend(kept + 2 * int(bad.sum()), float(batch.start[0] + batch.low[0]))
-            found.append(after[:kept][(batch.high == batch.length)[:kept]])
+            self._stepper.spend(kept + 2 * int(bad.sum()), float(batch.start[0] + batch.low[0]))
+            yield batch.at(slice(kept)), after[:kept]
             solution = after[kept - 1] if kept else solution
             bad = np.append(bad, np.zeros(len(spans.low) - len(bad), dtype=bool))
             spans = refined(spans.at(slice(kept, None)), bad[kept:])
-        return np.concatenate(found)
 
     def _too_rough(self, spans: Spans, after: Floats, changes: Floats) -> Bools:
         tolerance, floor = self._stepper.grade
@@ -109,14 +118,6 @@ class March:
             raise moment_overflow()
         return splittable(self._stepper, spans, bad)
 
-    def _spend(self, steps: int, time: float) -> None:
-        progress.update(f"t = {time:.4g}")
-        self._spent += steps * self._stepper.cost
-        if self._spent > max(_BUDGET, 400 * self._stepper.cost):
-            raise AccuracyError(
-                f"the forward equations take too many steps; they got as far as t = {time:.4g}. "
-                "Try a shorter time or a smaller model."
-            )
 
 
 def bounds_of(times: Floats, jumps: Floats) -> Floats:
@@ -153,7 +154,7 @@ def splittable(stepper: Stepper, spans: Spans, bad: Bools) -> Bools:
     shortest = spans.high - spans.low < np.maximum(64 * EPS * spans.high, _SHORTEST)
     for index in np.flatnonzero(bad & shortest & (spans.low == 0))[:1]:
         chain = stepper.gains.chain
-        flows = stepper.flows(spans.at(np.array([index])))[0, -1] * (chain.case >= 0)
+        flows = stepper.flows(stepper.cases(spans.at(np.array([index]))))[0, -1] * (chain.case >= 0)
         if flows.max() > 0.01:
             problem = "is so large that its integral is infinite. It must grow slower than 1 / t."
             raise chain.refuse(int(np.argmax(flows)), spans.start[index], problem)

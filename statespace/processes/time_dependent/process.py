@@ -15,13 +15,13 @@ from statespace.distributions.phase_type import PhaseType
 from statespace.errors import LimitError, Mistake
 from statespace.expressions.terms import Term
 from statespace.graphs.graph import StateGraph
-from statespace.numerics.chain import Chain, Mass
+from statespace.numerics.chain import Mass
 from statespace.processes import accruals
 from statespace.processes.process import Accrual, Process
 from statespace.processes.time_dependent.chain import Gains, VaryingChain
 from statespace.processes.time_dependent.course import NO_LIMIT, Course, NoLimit, Solver
 from statespace.processes.time_dependent.passage import Passage, at_times
-from statespace.processes.time_dependent.spells import Averaged, Loosened
+from statespace.processes.time_dependent.spells import Averaged, Loosened, Spell
 from statespace.processes.time_dependent.steps import Grade
 from statespace.result import Result, missing
 
@@ -174,36 +174,15 @@ class TimeDependentChain(Process):
         outside = self.long_run(Accrual(~self.up if up else self.up))
         if outside.value is None:
             return missing(NO_LIMIT)
-        if not self._periodic:
-            found = self._solvers(Accrual(self.up)).answer(lambda course: course.state(math.inf))
-            late = self._late.frozen(self._late.factor * (self._late.case < 0))
-            start = _mass(found)
-            if entering:
-                start = _entries(late, start, inside)
-            return self._phase_type(late, start, inside)
-        solver = Solver(self._entering(inside, entering), self._start, self._tolerance)
-        if np.any(self._late.case[inside[self._chain.source]] >= 0):
+        solver, spell = self._solvers(Accrual(self.up)), Spell(self._chain, inside, entering)
+        if self._periodic and np.any(self._late.case[inside[self._chain.source]] >= 0):
             scale = self.long_run(Accrual(failures=True)) if entering else Result(1.0)
-            return Averaged(
-                solver, inside, scale, Result(0.0) if entering else outside, self._tolerance
-            )
-        every = Solver(
-            self._entering(inside | (not entering), entering), self._start, self._tolerance
-        )
-        start = _mass(every.answer(lambda course: course.tail.long_run()))
-        return self._phase_type(
-            self._late.links, start.spread(inside).normalised() if entering else start, inside
-        )
-
-    def _entering(self, inside: Bools, by_moves: bool) -> Gains:
-        """One gain for each state inside: moves into it from outside, or else time in it."""
-        chain, states = self._chain, np.flatnonzero(inside)
-        on_states = np.equal.outer(np.arange(chain.size), states) * (not by_moves)
-        on_edges = np.equal.outer(chain.target, states) & ~inside[chain.source, None] & by_moves
-        return Gains(chain, on_states.astype(float), on_edges.astype(float))
-
-    def _phase_type(self, chain: Chain, start: Mass, inside: Bools) -> Law:
-        return Loosened(PhaseType(chain, start, ~inside, inside & False, self._tolerance))
+            at_once = Result(0.0) if entering else outside
+            return Averaged(solver, spell, scale, at_once, self._tolerance)
+        start = _mass(solver.answer(lambda course: spell.starts(*course.tail.usage())))
+        late = self._late.frozen(self._late.factor * (self._late.case < 0))
+        start = start.normalised() if entering else start
+        return Loosened(PhaseType(late, start, ~inside, inside & False, self._tolerance))
 
 
 def _net(solver: Solver, answer: Callable[[Solver, Floats], Result]) -> Result:
@@ -223,9 +202,3 @@ def _mass(found: Result) -> Mass:
     sharp = found.error <= 1e-7 * found.value
     relative = np.max(found.error[sharp] / np.maximum(found.value[sharp], 1e-300), initial=0.0)
     return Mass(found.value, float(relative), float(found.error[~sharp].sum()), found.method)
-
-
-def _entries(chain: Chain, limit: Mass, inside: Bools) -> Mass:
-    entries = chain.inflow(limit.values * ~inside) * inside
-    absolute = limit.absolute * float(chain.out.max())
-    return Mass(entries, limit.relative, absolute, limit.method).normalised()

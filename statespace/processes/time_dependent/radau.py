@@ -18,7 +18,6 @@ from statespace.arrays import Floats, Ints
 from statespace.processes.time_dependent.chain import VaryingChain
 
 STAGES = 8
-_MOST_SWEEPS = 150
 
 
 def _tableau() -> tuple[Floats, Floats]:
@@ -32,8 +31,8 @@ def _tableau() -> tuple[Floats, Floats]:
 
 NODES, _MATRIX = _tableau()
 WEIGHTS = _MATRIX[-1]
-_INVERSE = np.linalg.inv(_MATRIX)
-_START = _INVERSE.sum(axis=1)
+INVERSE = np.linalg.inv(_MATRIX)
+_START = INVERSE.sum(axis=1)
 _DIAGONAL = np.arange(STAGES)
 
 
@@ -72,7 +71,7 @@ class Elimination:
         summed = np.asarray(flows.reshape(count * STAGES, -1) @ self._gather)
         blocks = np.zeros((len(self._slots), count, STAGES, STAGES))
         blocks[..., _DIAGONAL, _DIAGONAL] = summed.T.reshape(-1, count, STAGES)
-        blocks[:size] += _INVERSE
+        blocks[:size] += INVERSE
         stages = np.zeros((size, count, STAGES, size))
         stages[range(size), ..., range(size)] = _START
         for state, _, targets, inward, outward, bridged in self._pivots:
@@ -114,44 +113,3 @@ class Elimination:
             self._pivots.append(_Pivot(state, sources, targets, inward, outward, bridged))
             work += bridged.size
         return work
-
-
-class Sweeps:
-    """Solves one step for a few starts. Each sweep adds the paths that have one more move.
-
-    Staying in a state is solved implicitly, so the count of sweeps follows the moves that are
-    really made in a step, not the fastest rate.
-    """
-
-    def __init__(self, chain: VaryingChain) -> None:
-        self._chain = chain
-        self._moving = chain.source != chain.target
-        inner = np.flatnonzero(self._moving & (chain.target < chain.size))
-        places = np.tile(inner, STAGES), np.repeat(_DIAGONAL, len(inner))
-        rows, columns = (
-            STAGES * ends[places[0]] + places[1] for ends in (chain.target, chain.source)
-        )
-        order = np.argsort(rows, kind="stable")
-        self._entries = (places[1] * len(chain.source) + places[0])[order]
-        bounds = np.append(0, np.cumsum(np.bincount(rows, minlength=STAGES * chain.size)))
-        self._inflow = sparse.csr_array(
-            (np.ones(len(order)), columns[order], bounds), (STAGES * chain.size,) * 2
-        )
-
-    def solve(self, flows: Floats, starts: Floats, relative: float, floor: float) -> Floats | None:
-        """Stages by state, node and start; None if the step is too long to converge."""
-        chain = self._chain
-        blocks = np.tile(_INVERSE, (chain.size, 1, 1))
-        for node, row in enumerate(flows):
-            blocks[:, node, node] += np.bincount(chain.source, row * self._moving, chain.size)
-        inverses = np.linalg.inv(blocks)
-        self._inflow.data = flows.take(self._entries)
-        added = (inverses @ _START)[..., None] * starts.T[:, None]
-        stages = added.copy()
-        for sweep in range(_MOST_SWEEPS):
-            inflow = self._inflow @ added.reshape(-1, len(starts))
-            added = inverses @ inflow.reshape(added.shape)
-            stages += added
-            if sweep % 3 == 2 and np.all(np.abs(added) <= relative * (np.abs(stages) + floor)):
-                return np.asarray(stages)
-        return None

@@ -46,7 +46,7 @@ def ranges(roots: Iterable[Term], columns: Mapping[str, Floats], span: Range) ->
             if part.payload == terms.TIME:
                 ends = span
             elif all(each.low is each.high for each in inner):
-                value = terms.evaluate(part, columns.__getitem__)
+                value = _value(part, [each.low for each in inner], columns)
                 found[part] = Range(value, value)
                 continue
             else:
@@ -67,6 +67,13 @@ def may_switch(part: Term, found: Mapping[Term, Range]) -> Bools:
             same = (a.low == b.low) & (a.high == b.high)
             return np.asarray((a.low < b.high) & (b.low < a.high) & ~same)
         return np.asarray((b if part.operation == "/" else a).straddles)
+
+
+def _value(part: Term, operands: list[Any], columns: Mapping[str, Floats]) -> Floats:
+    """Of a part that does not depend on the time."""
+    if part.operation in terms.OPERATIONS:
+        return np.asarray(terms.OPERATIONS[part.operation](*operands), dtype=float)
+    return terms.evaluate(part, columns.__getitem__)
 
 
 def _hull(values: list[Any]) -> Range:

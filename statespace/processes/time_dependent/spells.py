@@ -5,25 +5,46 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from statespace.arrays import EPS, NEGLIGIBLE, Bools, Floats, Ints
+from statespace.arrays import EPS, NEGLIGIBLE, TINY, Bools, Floats, Ints
 from statespace.distributions import quadrature
 from statespace.distributions.law import Law
 from statespace.errors import AccuracyError
-from statespace.processes.time_dependent.chain import Gains
+from statespace.numerics.allowance import Allowance
+from statespace.processes.time_dependent.chain import Gains, VaryingChain
+from statespace.processes.time_dependent.formula import Moments
+from statespace.processes.time_dependent.journeys import Journeys
 from statespace.processes.time_dependent.course import METHOD, TOLERANCE, Solver, refine
 from statespace.processes.time_dependent.steps import Grade
 from statespace.processes.time_dependent.tails import SAFETY
-from statespace.processes.time_dependent.timetable import MOST_PERIODS, Timetable
+from statespace.processes.time_dependent.timetable import MOST_PERIODS, Timetable, TooLarge
 from statespace.result import Result
 
 _BATCH = 20_000  # pieces of a period × times × entries of a matrix, that are handled at once
 
 Reading = Callable[[Gains, Floats, Floats], Floats]
 """A number from each of a pair's solutions, given the times that they have reached."""
+
+
+class Spell(NamedTuple):
+    """A stay in the states `inside`: from `entering` them, or else from any moment."""
+
+    chain: VaryingChain
+    inside: Bools
+    entering: bool
+
+    def starts(self, times: Floats, moves: Floats) -> Floats:
+        """How often one starts in each state, from the use of states and edges on the last axis."""
+        if not self.entering:
+            return times
+        edges = np.flatnonzero(self.inside[self.chain.target] & ~self.inside[self.chain.source])
+        starts = np.zeros(times.shape)
+        np.add.at(starts.T, self.chain.target[edges], moves.T[edges])
+        return starts
 
 
 class Loosened(Law):
@@ -61,22 +82,21 @@ class Averaged(Law):
     another within those states, and a(φ) is what enters them at the phase φ in the long run.
 
     Args:
-        solver: For the whole chain, with one gain for each state inside: what enters it.
+        solver: For the whole chain.
         scale: What the average is divided by.
         at_once: The probability that the time is 0.
     """
 
     def __init__(
-        self, solver: Solver, inside: Bools, scale: Result, at_once: Result, tolerance: float
+        self, solver: Solver, spell: Spell, scale: Result, at_once: Result, tolerance: float
     ) -> None:
-        whole = solver.gains.chain
-        assert whole.outlook
-        self._solver, self._outlook, self._tolerance = solver, whole.outlook, tolerance
-        self._scale, self._at_once = scale * self._outlook.period, at_once
-        chain = whole.only(inside)
+        assert spell.chain.outlook
+        self._solver, self._spell, self._outlook = solver, spell, spell.chain.outlook
+        self._scale, self._at_once, self._tolerance = scale, at_once, tolerance
+        chain = spell.chain.only(spell.inside)
         on_edges = np.outer(chain.target == chain.size, [1.0, 0.0])
         self._gains = Gains(chain, np.outer(np.ones(chain.size), [0.0, 1.0]), on_edges)
-        self._whole = Gains(whole, np.zeros((whole.size, 1)), np.zeros((len(whole.source), 1)))
+        self._whole, self._allowance = Gains.none(spell.chain), Allowance()
         self._table = lru_cache(maxsize=None)(self._new_table)
 
     def cdf(self, times: Floats) -> Result:
@@ -92,34 +112,66 @@ class Averaged(Law):
         return self._average(times, lambda gains, rows, ends: gains.rate(rows, ends)[..., 0])
 
     def moment(self, order: int) -> Result:
-        for_ever = np.array([math.inf])
-        if self.survival(for_ever).value[0] > 0:
+        if self._never.value > 0:
             return Result(math.inf, method=METHOD)
-        return self._average(for_ever, lambda _, rows, __: rows[..., -1], order)[0] * order
+        if self._spell.entering and order == 1:
+            inside = self._spell.inside
+            return self._solver.answer(lambda course: course.tail.usage()[0] @ inside) / self._scale
+        return self._average(np.array([math.inf]), lambda _, rows, __: rows[..., -1], order)[0] * order
 
     def decay_rate(self) -> Result:
         def start(grade: Grade) -> Floats:
-            return self._solver.course(grade).tail.long_run()
+            usage = self._solver.course(grade).tail.usage()
+            return self._spell.starts(*usage)[:, self._spell.inside]
 
         inner = Solver(self._gains, start, self._tolerance, self._outlook.onset)
         return inner.answer(lambda course: course.tail.decay_rate())
 
     def time_scale(self) -> float:
-        return self._outlook.period / self._table(Grade(1e-9, 1e-10), 1).count
+        return min(self._outlook.period, 1 / self._fastest)
 
-    def _new_table(self, grade: Grade, orders: int) -> Timetable:
+    @cached_property
+    def _bounds(self) -> Floats:
+        """The phases at which a rate jumps, with 0 and the period."""
+        onset, period = self._outlook
+        return self._spell.chain.pieces(onset, onset + period) - onset
+
+    @cached_property
+    def _fastest(self) -> float:
+        """About the highest rate out of a state."""
+        chain, middles = self._spell.chain, (self._bounds[1:] + self._bounds[:-1]) / 2
+        rates = chain.rates(Moments.just_after(self._outlook.onset + middles))[:, 0]
+        return max(float(np.bincount(chain.source, rates.max(axis=0)).max()), TINY)
+
+    @cached_property
+    def _never(self) -> Result:
+        """The probability of never leaving, which is that of a closed class inside."""
+        late = self._spell.chain.after(self._outlook.onset).links
+        stuck = ~late.leading_to(~self._spell.inside) & (not self._spell.entering)
+        return self._solver.answer(lambda course: course.tail.limit() @ stuck)
+
+    def _new_table(self, grade: Grade, orders: int) -> Timetable | Journeys:
         """Of the states inside, with so many powers of the time; of the whole chain for 0."""
         gains = replace(self._gains, orders=orders) if orders else self._whole
-        return Timetable(gains, self._outlook, grade)
+        try:
+            return Timetable(gains, self._outlook, grade)
+        except TooLarge:
+            if orders > 1:
+                raise AccuracyError(
+                    "averaging a higher moment over a period takes too long, as the model is "
+                    "large or very stiff. Ask for the mean or the survival function."
+                ) from None
+            return Journeys(gains, self._outlook, grade, self._allowance)
 
     def _average(self, times: Floats, read: Reading, orders: int = 1) -> Result:
         far = MOST_PERIODS * self._outlook.period
         if np.any((times > far) & (times < math.inf)):
             raise AccuracyError("the time is too many periods long. For the limit, write inf.")
         lengths = np.minimum(times, far)
+        self._allowance.renew()
         found = refine(lambda grade: self._integral(grade, lengths, read, orders), self._tolerance)
         error = found.error + NEGLIGIBLE * ((times > 0) & (times < math.inf))
-        return replace(found, error=error) / self._scale
+        return replace(found, error=error) / (self._scale * self._outlook.period)
 
     def _integral(self, grade: Grade, lengths: Floats, read: Reading, orders: int) -> Result:
         whole, inner = self._table(grade, 0), self._table(grade, orders)
@@ -132,19 +184,19 @@ class Averaged(Law):
             phases, spans = rule.times, np.repeat(some[owners], len(quadrature.NODES))
             distinct, index = np.unique(phases, return_inverse=True)
             now = whole.between(np.repeat(limit[:, None], len(distinct), 1), 0 * distinct, distinct)
-            entering = self._solver.gains.rate(now, onset + distinct)[:, index]
+            entering = self._entering(now, distinct)[:, index]
             ends = onset + (phases + spans) % self._outlook.period
             pair = read(self._gains, inner.between(entering, phases, spans), ends)
             fine, coarse = pair.reshape(2, len(lows), -1) * (highs - lows)[:, None]
             doubts = np.nan_to_num(np.abs(fine - coarse).sum(axis=1) / fine.sum(axis=1))
             return fine, SAFETY * doubts + 10 * grade.tolerance
 
-        load = len(lengths) * len(whole.bounds) * self._whole.width**2
+        load = len(lengths) * len(self._bounds) * self._whole.width**2
         value, error = np.hstack(
             [
                 quadrature.adaptive(
                     partial(integrand, some),
-                    *self._panels(whole, some),
+                    *self._panels(some),
                     0 * some,
                     100 * grade.tolerance,
                 )
@@ -153,11 +205,17 @@ class Averaged(Law):
         )
         return Result(value, error, METHOD, tolerance=TOLERANCE)
 
-    def _panels(self, table: Timetable, lengths: Floats) -> tuple[Ints, Floats, Floats]:
+    def _entering(self, solutions: Floats, phases: Floats) -> Floats:
+        chain, inside, _ = self._spell
+        rates = chain.rates(Moments.just_after(self._outlook.onset + phases))[:, 0]
+        moves = solutions[..., chain.source] * rates
+        return self._spell.starts(solutions[..., : chain.size], moves)[..., inside]
+
+    def _panels(self, lengths: Floats) -> tuple[Ints, Floats, Floats]:
         """Cut the period where the spell begins or ends at a jump, or just beside one."""
         period = self._outlook.period
-        layers = [0.0] if table.count < 200 else np.array([-20, 0, 20]) * period / table.count
-        marks = np.add.outer(table.bounds, layers).ravel()
+        layers = [0.0] if self._fastest * period < 200 else np.array([-20, 0, 20]) / self._fastest
+        marks = np.add.outer(self._bounds, layers).ravel()
         own = np.broadcast_to(marks, (len(lengths), len(marks)))
         cuts = np.hstack([own, marks - lengths[:, None] % period]) % period
         cuts = np.sort(np.column_stack([cuts, np.full(len(lengths), period)]), axis=1)

@@ -5,22 +5,25 @@ Every solution here is a pair along its first axis: the fine one, by halves, and
 
 from __future__ import annotations
 
-import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from statespace import progress
 from statespace.arrays import Bools, Floats, Ints
+from statespace.errors import AccuracyError
 from statespace.processes.time_dependent import radau
 from statespace.processes.time_dependent.chain import Gains
 from statespace.processes.time_dependent.formula import CLOSE, Moments
+from statespace.processes.time_dependent.sweeps import Sweeps
 
-MOST_DIRECT = 300
-"""The most states for which matrices over all starts are worked out."""
-
+_MOST_DIRECT = 300  # states, for matrices over all starts
 _MOST_WORK = 40_000
 _MEMORY = 1_500_000  # numbers in one batch of steps
+_BUDGET = 150.0  # in the units of a stepper's cost
+_MOST_SWEEPS = 150
 
 
 class Grade(NamedTuple):
@@ -37,6 +40,10 @@ class Spans(NamedTuple):
     length: Floats
     low: Floats
     high: Floats
+
+    @classmethod
+    def joined(cls, parts: list[Spans]) -> Spans:
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def at(self, chosen: slice | Ints | Bools) -> Spans:
         return Spans(*(field[chosen] for field in self))
@@ -73,16 +80,33 @@ class Stepper(ABC):
 
     def __init__(self, gains: Gains, grade: Grade, origin: float) -> None:
         self.gains, self.grade, self._origin = gains, grade, origin
-        self._chain = gains.chain
+        self._chain, self._spent = gains.chain, 0.0
 
     @abstractmethod
     def advance(self, solution: Floats, spans: Spans) -> tuple[Floats, Floats]:
         """The pair after each span, and what taking that span whole changes in the fine one."""
 
-    def flows(self, spans: Spans) -> Floats:
-        """Rate × length, by span, node and edge."""
+    @abstractmethod
+    def stages(self, start: Floats, cases: Floats, floor: Floats) -> Iterator[Floats]:
+        """One vector by state and node in each step in turn, given the steps' `cases`."""
+
+    def cases(self, spans: Spans) -> Floats:
+        """The chain's cases × length, by span, node and case."""
         widths = (spans.high - spans.low)[:, None, None]
-        return np.asarray(self._chain.rates(spans.moments(radau.NODES)) * widths)
+        return np.asarray(self._chain.cases(spans.moments(radau.NODES)) * widths)
+
+    def flows(self, cases: Floats) -> Floats:
+        """Rate × length, with the edges in the place of the cases."""
+        return np.asarray(cases.take(self._chain.column, axis=-1) * self._chain.factor)
+
+    def spend(self, steps: float, time: float) -> None:
+        progress.update(f"t = {time:.4g}")
+        self._spent += steps * self.cost
+        if self._spent > max(_BUDGET, 400 * self.cost):
+            raise AccuracyError(
+                f"the forward equations take too many steps; they got as far as t = {time:.4g}. "
+                "Try a shorter time or a smaller model."
+            )
 
     def _clock(self, spans: Spans) -> Floats:
         return spans.start - self._origin + spans.low
@@ -119,7 +143,7 @@ class Direct(Stepper):
         found = [np.zeros((0, self._chain.size, self.gains.width))]
         for first in range(0, len(clock), 3 * self.batch):
             some = slice(first, first + 3 * self.batch)
-            flows = self.flows(spans.at(some))
+            flows = self.flows(self.cases(spans.at(some)))
             stages = self._elimination.solve(flows)
             found.append(self._rows(stages, flows, spans.at(some), clock[some]))
         return np.concatenate(found)
@@ -140,6 +164,12 @@ class Direct(Stepper):
             np.matmul(before, step, out=after)
         return found[1:], found[:-1, 0] @ (steps[:, 0] - steps[:, 1])
 
+    def stages(self, start: Floats, cases: Floats, floor: Floats) -> Iterator[Floats]:
+        for first in range(0, len(cases), self.batch):
+            for step in self._elimination.solve(self.flows(cases[first : first + self.batch])):
+                yield (stages := step @ start)
+                start = stages[:, -1]
+
     def _remembered(self, spans: Spans) -> list[Floats]:
         """Spans that wait behind one that had to be split are not worked out again."""
         keys = list(zip(*(field.tolist() for field in spans), strict=True))
@@ -152,34 +182,44 @@ class Direct(Stepper):
 class Iterative(Stepper):
     def __init__(self, gains: Gains, grade: Grade, origin: float) -> None:
         super().__init__(gains, grade, origin)
-        self._sweeps = radau.Sweeps(gains.chain)
-        self.cost = 2e-3 + 1e-6 * (len(gains.chain.source) + 10 * gains.chain.size)
+        self._sweeps = Sweeps(gains.chain)
+        self.cost = 1.5e-3 + 3e-7 * (len(gains.chain.source) + 10 * gains.chain.size)
 
     def advance(self, solution: Floats, spans: Spans) -> tuple[Floats, Floats]:
-        parts, (fine, coarse) = spans.thrice(), solution
-        whole = self._step(np.vstack([fine, coarse]), parts.at(slice(0, 1)))
-        for half in (1, 2):
-            fine = (
-                self._step(fine, parts.at(slice(half, half + 1)))
-                if whole[0, 0] < math.inf
-                else fine
-            )
-        return np.array([[fine, whole[len(fine) :]]]), (fine - whole[: len(fine)])[None]
+        """For one start. All is inf if the sweeps do not converge, so that the span is split."""
+        parts, (fine, coarse) = spans.thrice(), solution[:, 0]
+        cases = self.cases(parts)
 
-    def _step(self, rows: Floats, span: Spans) -> Floats:
-        """All inf if the sweeps do not converge, so that the span is split."""
-        size, flows = self._chain.size, self.flows(span)
-        floor = self.grade.floor * rows[:, :size].sum(axis=1).min() + 1e-290
-        stages = self._sweeps.solve(flows[0], rows[:, :size], self.grade.tolerance / 100, floor)
-        if stages is None:
-            return np.full(rows.shape, math.inf)
-        later: Floats = self._rows(stages[None], flows, span, self._clock(span))[0]
-        later[:, size:] += rows[:, size:]
+        def step(row: Floats, part: int) -> Floats:
+            return self._step(row, parts.at(slice(part, part + 1)), cases[part])
+
+        whole = step(fine, 0)
+        if np.isfinite(whole[0]):
+            fine, coarse = step(step(fine, 1), 2), step(coarse, 0)
+        else:
+            fine = whole
+        return np.array([[[fine], [coarse]]]), (fine - whole)[None, None]
+
+    def stages(self, start: Floats, cases: Floats, floor: Floats) -> Iterator[Floats]:
+        for step in cases:
+            yield (stages := self._solve(step, start, floor, 4 * _MOST_SWEEPS))
+            start = stages[:, -1]
+
+    def _solve(self, cases: Floats, start: Floats, floor: Floats, most: int) -> Floats:
+        relative = max(self.grade.tolerance / 1000, 1e-14)
+        return self._sweeps.solve(cases, start, relative, floor + 1e-290, most)
+
+    def _step(self, row: Floats, span: Spans, cases: Floats) -> Floats:
+        size = self._chain.size
+        floor = np.full(size, self.grade.floor * np.abs(row[:size]).sum())
+        stages = self._solve(cases, row[:size], floor, _MOST_SWEEPS)[None, ..., None]
+        later: Floats = self._rows(stages, self.flows(cases[None]), span, self._clock(span))[0, 0]
+        later[size:] += row[size:]
         return later
 
 
 def stepper(gains: Gains, grade: Grade, origin: float = 0.0) -> Stepper:
-    if gains.chain.size <= MOST_DIRECT:
+    if gains.chain.size <= _MOST_DIRECT:
         elimination = radau.Elimination(gains.chain, _MOST_WORK)
         if elimination.work <= _MOST_WORK:
             return Direct(gains, grade, origin, elimination)

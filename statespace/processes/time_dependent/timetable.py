@@ -8,7 +8,6 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from statespace.arrays import TINY, Floats, Ints
-from statespace.errors import AccuracyError
 from statespace.processes.time_dependent.chain import Gains
 from statespace.processes.time_dependent.march import first_spans, refined, splittable
 from statespace.processes.time_dependent.outlook import Outlook
@@ -20,28 +19,25 @@ _MOST_STEPS = 2**16
 _TERMS = 18
 
 
-class Timetable:
-    """Times are counted from the start of a period.
+class TooLarge(Exception):
+    """The chain has too many states for a timetable, or its period too many steps."""
 
-    Attributes:
-        bounds: The times at which the pieces of a period start, and its end.
-    """
+
+class Timetable:
+    """Times are counted from the start of a period."""
 
     def __init__(self, gains: Gains, outlook: Outlook, grade: Grade) -> None:
         self._gains, (self._onset, self._period) = gains, outlook
         direct = stepper(gains, grade)
-        jumps, end = gains.chain.jumps(self._onset, self._onset + self._period)
-        if not isinstance(direct, Direct) or end < self._onset + self._period:
-            raise _too_large()
+        if not isinstance(direct, Direct):
+            raise TooLarge
         self._stepper = direct
-        bounds = np.concatenate([[self._onset], jumps, [end]])
-        self.bounds = bounds - self._onset
+        bounds = gains.chain.pieces(self._onset, self._onset + self._period)
         self._spans, steps = self._mesh(first_spans(gains.chain, bounds))
         self._starts = self._spans.start - self._onset + self._spans.low
-        self.count = len(steps)
         self._interpolates = grade.floor > 1e-20 and _TERMS * steps.size < _MEMORY / 4
-        self._slots = 1 << (self.count - 1).bit_length()
-        idle = np.tile(gains.padded(np.eye(gains.chain.size)), (self._slots - self.count, 2, 1, 1))
+        self._slots = 1 << (len(steps) - 1).bit_length()
+        idle = np.tile(gains.padded(np.eye(gains.chain.size)), (self._slots - len(steps), 2, 1, 1))
         lengths = np.append(self._spans.high - self._spans.low, np.zeros(len(idle)))
         self._levels = [(np.concatenate([steps, idle]).swapaxes(0, 1), lengths)]
 
@@ -96,12 +92,12 @@ class Timetable:
     def _series(self) -> Floats:
         """For each step, Chebyshev series of the matrices up to a moment in it, and from it."""
         nodes = chebyshev.chebpts1(_TERMS)
-        spans = self._spans.at(np.repeat(np.arange(self.count), _TERMS))
-        cuts = spans.low + (spans.high - spans.low) * np.tile((nodes + 1) / 2, self.count)
+        spans = self._spans.at(np.repeat(np.arange(len(self._starts)), _TERMS))
+        cuts = spans.low + (spans.high - spans.low) * np.tile((nodes + 1) / 2, len(self._starts))
         parts = spans._replace(high=cuts), spans._replace(low=cuts)
         values = np.array([self._stepper.whole(part, 0 * cuts) for part in parts])
         fit = np.linalg.inv(chebyshev.chebvander(nodes, _TERMS - 1))
-        return np.asarray(fit @ values.reshape(2, self.count, _TERMS, -1))
+        return np.asarray(fit @ values.reshape(2, len(self._starts), _TERMS, -1))
 
     def _then(self, rows: Floats, steps: Floats, elapsed: Floats | float) -> Floats:
         return self._gains.then(rows[:, :, None], steps, np.asarray(elapsed)[..., None])[:, :, 0]
@@ -123,7 +119,7 @@ class Timetable:
         steps: list[Floats] = []
         while len(spans.low):
             if len(spans.low) + sum(map(len, steps)) > most:
-                raise _too_large()
+                raise TooLarge
             pairs = self._stepper.matrices(spans, 0 * spans.low)
             fine, coarse = pairs.swapaxes(0, 1)
             allowed = tolerance * (np.abs(fine) + max(floor, 1e-30))
@@ -131,13 +127,6 @@ class Timetable:
             kept.append(spans.at(~bad))
             steps.append(pairs[~bad])
             spans = refined(spans.at(bad), bad[bad])
-        spans = Spans(*map(np.concatenate, zip(*kept, strict=True)))
+        spans = Spans.joined(kept)
         order = np.lexsort([spans.low, spans.start])
         return spans.at(order), np.concatenate(steps)[order]
-
-
-def _too_large() -> AccuracyError:
-    return AccuracyError(
-        "averaging it over a period takes too many steps, as the model is large or its fastest "
-        "rate is far faster than the period. Ask for a mean, or for a mission at a given time."
-    )

@@ -1,0 +1,136 @@
+"""Carries a vector over many periods at once, by Arnoldi's method on the map M of a period.
+
+A few products with M span where the vector goes in far more periods than that, as only slow modes
+are left in it. The projection of M - I on their span is raised to powers by doubling.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from statespace.arrays import TINY, Floats
+from statespace.processes.time_dependent.period import Period
+from statespace.processes.time_dependent.steps import Stepper
+
+_MOST_VECTORS = 48
+_MEMORY = 30_000_000  # numbers in the hops that are kept
+_GROWTH = 4  # A hop is up to 2 to this power times as long as the time before it.
+
+
+class _Hop(NamedTuple):
+    """Coordinates y, which start as (1, 0, ...), become y + y `change` in a period.
+
+    The first ones weight the rows of `basis`, and the last ones add to the counters.
+    """
+
+    basis: Floats
+    change: Floats
+
+    def after(self, count: int) -> Floats:
+        """The probabilities, and what is added to the counters."""
+        y, change = np.eye(len(self.change))[0], self.change
+        while count:
+            y = y + y @ change if count % 2 else y
+            count, change = count // 2, 2 * change + change @ change
+        return self._row(y)
+
+    def doubling(self, times: int) -> Floats:
+        """As `after`, for 1, 2, 4, ... periods."""
+        found, change = [], self.change
+        for _ in range(times + 1):
+            found.append(np.eye(len(change))[0] + change[0])
+            change = 2 * change + change @ change
+        return self._row(np.array(found))
+
+    def cut(self, size: int) -> _Hop:
+        kept = np.r_[:size, len(self.basis) : len(self.change)]
+        return _Hop(self.basis[:size], self.change[kept][:, kept])
+
+    def _row(self, y: Floats) -> Floats:
+        size = len(self.basis)
+        return np.concatenate([y[..., :size] @ self.basis, y[..., size:]], axis=-1)
+
+
+class Hops:
+    """One level of a pair, from the solution `start` at `onset`. Its gains have one order."""
+
+    def __init__(
+        self, stepper: Stepper, level: int, start: Floats, onset: float, length: float
+    ) -> None:
+        self._stepper, self._gains, self._size = stepper, stepper.gains, stepper.gains.chain.size
+        self._level, self._onset, self._length = level, onset, length
+        self._tolerance = stepper.grade.tolerance * 4**level
+        self._counts, self._solutions = [0], [start]
+        self._period = lru_cache(maxsize=None)(self._new_period)
+        self._hop = lru_cache(maxsize=1 + _MEMORY // (_MOST_VECTORS * self._size))(self._new_hop)
+
+    def after(self, count: int) -> Floats:
+        """The solution after so many periods."""
+        while count > self._counts[-1] and self._solutions[-1][: self._size].sum() > 1e-288:
+            last = len(self._counts) - 1
+            self._counts.append(self._counts[last] + self._hop(last)[1])
+            self._solutions.append(self._within(last, self._counts[-1]))
+        index = bisect_right(self._counts, count) - 1
+        if count == self._counts[index] or index == len(self._counts) - 1:
+            return self._solutions[index]
+        return self._within(index, count)
+
+    def _within(self, index: int, count: int) -> Floats:
+        found = self._hop(index)[0].after(count - self._counts[index])
+        found[self._size :] += self._solutions[index][self._size :]
+        return np.abs(found)
+
+    def _new_period(self, index: int) -> Period:
+        x = self._solutions[index][: self._size]
+        return Period(self._stepper, self._onset, self._length, x / x.sum())
+
+    def _new_hop(self, index: int) -> tuple[_Hop, int]:
+        """The hop from a checkpoint, and its number of periods.
+
+        The norm is that of relative changes. All rows but the first sum to 0, so the mass has a
+        coordinate of its own, and changes by just what is counted as leaving, however little.
+        """
+        count, x = self._counts[index], self._solutions[index][: self._size]
+        period = self._period(bisect_right(self._counts, 2 ** count.bit_length() // 2 - 1))
+        scale, most = x + self._stepper.grade.floor * x.sum() + TINY, count.bit_length() + _GROWTH
+        basis = np.zeros((_MOST_VECTORS + 1, self._size))
+        change = np.zeros((_MOST_VECTORS + 1 + self._gains.width - self._size,) * 2)
+        basis[0], hop, best = x, _Hop(basis, change), None
+        for size in range(1, _MOST_VECTORS + 1):
+            floor = scale * np.abs(basis[size - 1] / scale).max() * (size > 1)
+            end, usage = period.apply(self._level, basis[size - 1], np.maximum(floor, scale - x))
+            row = change[size - 1]
+            row[len(basis) :] = counters = self._gains.counters(*usage)
+            if size == 1 and np.abs((end - x) / scale).max() > 0.6:
+                change[0, :2], basis[1] = (-1, 1), end
+                return hop.cut(2), 1
+            row[0] = -counters[0] / x.sum()
+            rest = end - basis[size - 1]
+            for _ in range(2):
+                rest -= x * (rest.sum() / x.sum())
+                overlap = basis[1:size] @ (rest / scale / scale)
+                row[1:size] += overlap
+                rest -= overlap @ basis[1:size]
+            row[size] = np.linalg.norm(rest / scale)
+            basis[size] = rest / max(row[size], TINY)
+            best = best or (hop.cut(2), 1)
+            if size % 4 == 0:
+                doublings = self._reach(hop.cut(size), index, most)
+                best = (hop.cut(size), 2**doublings) if 2**doublings > best[1] else best
+                if doublings == most:
+                    break
+        return best
+
+    def _reach(self, hop: _Hop, index: int, most: int) -> int:
+        """How often the hop can be doubled while smaller bases agree with it."""
+        size, start = len(hop.basis), self._solutions[index]
+        full, *others = (hop.cut(each).doubling(most) for each in (size, size - 1, size * 3 // 4 - 1))
+        masses = np.abs(full[:, : self._size]).sum(axis=1, keepdims=True)
+        before = np.append(np.zeros(self._size), start[self._size :])
+        allowed = self._tolerance * (np.abs(full + before) + self._stepper.grade.floor * masses)
+        good = np.all(np.abs(others - full) <= allowed + TINY, axis=(0, 2))
+        return int(np.argmin(np.append(good, False))) - 1
