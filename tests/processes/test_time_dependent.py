@@ -8,7 +8,7 @@ from scipy.integrate import quad, solve_ivp
 
 import statespace
 from statespace.forms.loading import open_system
-from statespace.processes.time_dependent import TimeDependentChain
+from statespace.processes.time_dependent import TimeDependentChain, steps
 from statespace.systems.system import Options
 from tests.support.checks import assert_covers
 
@@ -38,9 +38,9 @@ def unit(failure, repair=0, **more):
     )
 
 
-def bank(count, failure, repair=0):
+def bank(count, failure, repair=0, **more):
     rates = {"max": count, "birth": f"({count} - k) * ({failure})", "death": f"k * ({repair})"}
-    return statespace.load({"birth_death": rates, "up": f"k < {count}"})
+    return statespace.load({"birth_death": rates, "up": f"k < {count}", **more})
 
 
 HAZARDS = {
@@ -126,6 +126,49 @@ def test_repair_only_by_day(fail, fix):
     covers(model.mission_reliability(100), (1 - down) * mp.exp(-100 * D(fail)))
 
 
+def test_a_large_periodic_chain():
+    """The units are independent, so the count of failed ones is binomial."""
+    model = bank(320, "1e-6", "1e-3 * (mod(t, 24) < 8)", rewards={"failed": [{"rate": "k"}]})
+    day = shifts([("1e-6", "1e-3"), ("1e-6", 0)], [8, 16])
+
+    def three(share):
+        return mp.binomial(320, 3) * share**3 * (1 - share) ** 317
+
+    covers(model.probability("k == 3", 24 * 500), three((day**500)[0, 1]))
+    start = shifts([("1e-6", "1e-3")], [8])
+    late = day**40_000
+    covers(model.probability("k == 3", 24e7 + 8), three((late * start)[0, 1]))
+    mean = ((late * day)[0, 2] - late[0, 2]) / 24
+    covers(model.reward_rate("failed"), 320 * mean)
+
+
+@pytest.mark.parametrize(
+    ("moves", "measures"),
+    [
+        (
+            "a b 1e-12; b a 2*day; b c 1e-12*mod(t,3); c b day",
+            "unavailability(); std(time_to(c)); decay_rate(time_to(c)); uptime_offset(); "
+            "failures(1e6 + 1); unreliability(1e20); mean(outage())",
+        ),
+        (
+            "a b 0.1*day; a c 0.2; b d 1; d b day",
+            "unavailability(); uptime_offset(); cdf(time_to(d), inf)",
+        ),
+        ("a c day; c a 3*(1-day)", "survival(outage(), 0.5); moment(time_to(c), 3)"),
+    ],
+)
+def test_the_methods_for_large_chains_agree_with_squaring(monkeypatch, moves, measures):
+    entries = (move.replace("day", "(mod(t,3)<1)").split() for move in moves.split(";"))
+    transitions = [dict(zip(("from", "to", "rate"), each, strict=True)) for each in entries]
+    used = {each[end] for each in transitions for end in ("from", "to")}
+    states = {name: "up" if name < "c" else "down" for name in sorted(used)}
+    small, large = (statespace.load({"states": states, "transitions": transitions}) for _ in "ab")
+    truths = {measure: small.evaluate(measure).value for measure in measures.split("; ")}
+    monkeypatch.setattr(steps, "_MOST_DIRECT", 0)
+    for measure, truth in truths.items():
+        covers(large.evaluate(measure), truth, 1e-10)
+
+
 def test_spells_are_averaged_over_the_phase():
     fail, fix = 0.01, 0.5
     model = unit(fail, f"{fix} if mod(t, 24) < 8 else 0")
@@ -185,6 +228,27 @@ def test_rates_that_become_constant():
     covers(unit("0.1 + exp(-t)", 1).unavailability(), D(1) / 11)
 
 
+@pytest.mark.parametrize(
+    "rate",
+    [
+        "t / (1 + t)",
+        "1 - exp(-t)",
+        "sqrt(t * t + 1) / (t + 2)",
+        "exp(t) / (2 + exp(t))",
+        "1 + t * exp(-t)",
+    ],
+)
+def test_rates_that_tend_to_one(rate):
+    model = unit(rate, 3)
+    covers(model.unavailability(), 0.25)
+    covers(model.time_to("down").decay_rate(), 1)
+    shift = unit(f"({rate}) * (mod(t, 2) < 1)", 3)
+    late = shifts([(1, 3), (0, 3)], [1, 1]) ** 40
+    covers(
+        shift.unavailability(), ((late * shifts([(1, 3), (0, 3)], [1, 1]))[0, 2] - late[0, 2]) / 2
+    )
+
+
 def test_offset_of_periodic_rates_is_its_average():
     """With λ + μ = 1, the excess down time is ∫ λ minus the probability of being down."""
     model = unit("0.25 * (mod(t, 2) < 1)", "1 - 0.25 * (mod(t, 2) < 1)")
@@ -210,6 +274,7 @@ def test_rewards():
 
 def test_defective_passages():
     assert unit("1 if t < 2 else 0").mttf().value == math.inf
+    covers(unit("1 if t < 2 else 0").reliability(math.inf), mp.exp(-2))
     covers(unit("exp(-t)").reliability(math.inf), mp.exp(-1))
     covers(unit("(1 + t) ^ -2 * t / (1 + t)").reliability(math.inf), mp.exp(-0.5))
     rival = [{"from": "a", "to": "b", "rate": "2 * t"}, {"from": "a", "to": "c", "rate": "6 * t"}]

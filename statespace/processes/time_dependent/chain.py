@@ -52,6 +52,21 @@ class VaryingChain:
         factor = self.factor * np.where(np.isnan(values), 1.0, values)
         return replace(self, factor=factor, case=np.where(np.isnan(values), self.case, -1))
 
+    @cached_property
+    def late(self) -> VaryingChain:
+        """The chain whose rates have always been as they are in the end, if they have an end."""
+        if not (self.outlook and self.outlook.onset):
+            return self
+        formulas = [each.pinned(self.outlook.onset) for each in self.formulas]
+        return replace(self.after(self.outlook.onset), formulas=formulas)
+
+    @cached_property
+    def lasting(self) -> VaryingChain:
+        """A chain with the same long run: the late one, unless the way there has a say."""
+        links = self.late.links
+        ends = len(np.unique(links.classes[links.recurrent])) + self.links.exit.any()
+        return self.late if ends == 1 else self
+
     def only(self, states: Bools) -> VaryingChain:
         """The chain on `states`, with the edges out of them, in the same order."""
         size, kept = int(states.sum()), states[self.source]
@@ -120,6 +135,11 @@ class VaryingChain:
         """Every move that can happen. Its rates are right where they are constant."""
         return self.frozen(self.factor)
 
+    @property
+    def steady(self) -> Chain:
+        """The moves whose rates are constant."""
+        return self.frozen(self.factor * (self.case < 0))
+
     @cached_property
     def unsettled(self) -> Bools:
         """The states from which a varying rate can be met."""
@@ -137,7 +157,6 @@ class VaryingChain:
     def _used(self) -> list[tuple[Formula, Bools]]:
         wanted = np.split(np.isin(np.arange(self._firsts[-1]), self.case), self._firsts[1:])
         return [pair for pair in zip(self.formulas, wanted, strict=False) if pair[1].any()]
-
 
 
 @dataclass(frozen=True, eq=False)

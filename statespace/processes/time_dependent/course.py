@@ -17,8 +17,9 @@ from statespace.processes.time_dependent.cycle import SquaredCycle
 from statespace.processes.time_dependent.formula import Moments
 from statespace.processes.time_dependent.large_cycle import LargeCycle
 from statespace.processes.time_dependent.march import March
+from statespace.processes.time_dependent.ranges import SAME_RATE
 from statespace.processes.time_dependent.steps import Direct, Grade, stepper
-from statespace.processes.time_dependent.tails import SAFETY, Steady, Tail
+from statespace.processes.time_dependent.tails import SAFETY, Steady, Tail, apart
 from statespace.processes.time_dependent.visits import Unsettled
 from statespace.result import Result, missing, shortfall
 
@@ -76,9 +77,9 @@ class Course:
         tail = self.tail
         onset = min(self._onset, self._march.times[-1])
         before = self._over(np.array([onset]), lambda x, _: x, lambda *_: self._final[:, None])
-        return np.asarray(
-            before[:, 0, self._size + 1] - tail.long_run()[:, 0] * onset + tail.offset()
-        )
+        expected = tail.long_run()[:, 0] * onset
+        found = before[:, 0, self._size + 1] - expected + tail.offset()
+        return apart(found, SAME_RATE * expected[0])
 
     @cached_property
     def tail(self) -> Tail:

@@ -60,7 +60,9 @@ class SquaredCycle(Cycle):
         super().__init__(stepper, start, onset, period)
         identity = self._gains.padded(np.array([np.eye(self._size)] * 2))
         self._march = March(stepper, identity, onset)
-        whole = self._gains.doubled(identity, 0.0, next(self._march.at_all(np.array([onset + period])))[0])
+        whole = self._gains.doubled(
+            identity, 0.0, next(self._march.at_all(np.array([onset + period])))[0]
+        )
         self._powers = [whole]
 
     def limit(self) -> Floats:

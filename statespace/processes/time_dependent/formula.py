@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from copy import copy
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from statespace.expressions import terms
 from statespace.expressions.terms import Term
 from statespace.graphs.graph import Event
 from statespace.graphs.states import States
+from statespace.processes.time_dependent.growth import late_ranges
 from statespace.processes.time_dependent.ranges import STEPS, SWITCHES, Range, may_switch, ranges
 from statespace.spec.binding import rate_problem
 
@@ -46,16 +48,10 @@ class Formula:
 
     def __init__(self, event: Event, states: States) -> None:
         assert event.varying
-        self.event, self.term = event, event.varying
-        self._parts = terms.in_order([self.term])
-        first, self.case = _cases(states, [self.term])
+        self.event = event
+        first, self.case = _cases(_columns(states, event.varying), len(states))
         self._examples, self.count = states[first], len(first)
-        self.columns = _columns(self._examples, [self.term])
-        timed = [part for part in self._parts if terms.TIME in part.variables()]
-        self._switches = [part for part in timed if part.operation in SWITCHES]
-        distinct = self._examples[_cases(self._examples, self._switches)[0]]
-        self.jumps = lru_cache(maxsize=64)(self._jumps)
-        self._switch_columns, self._switch_cases = _columns(distinct, self._switches), len(distinct)
+        self._adopt(event.varying, _columns(self._examples, event.varying))
 
     def values(self, moments: Moments, wanted: Bools) -> Floats:
         """The rates in the `wanted` cases, along a new last axis. They may be inf at a start."""
@@ -70,10 +66,35 @@ class Formula:
 
     def constants(self, onset: float) -> Floats:
         """In each case, the rate if it is the same from `onset` on; else NaN."""
-        found = ranges([self.term], self.columns, Range(onset, math.inf))[self.term]
+        found = late_ranges(self.term, self.columns, onset)[self.term]
         with np.errstate(invalid="ignore"):
             known = np.where(found.constant & (found.low >= 0), found.low, math.nan)
         return np.broadcast_to(known, self.count)
+
+    def pinned(self, onset: float) -> Formula:
+        """The formula in which each part that is constant from `onset` on has always been so."""
+        columns, new = dict(self.columns), dict[Term, Term]()
+        for part, reach in late_ranges(self.term, self.columns, onset).items():
+            new[part] = Term(
+                part.operation, tuple(map(new.__getitem__, part.operands)), part.payload
+            )
+            if reach.low is not reach.high and np.all(reach.constant):
+                new[part] = terms.variable(name := f"<limit {len(columns)}>")
+                columns[name] = np.broadcast_to(reach.low, self.count)
+        other = copy(self)
+        other._adopt(new[self.term], columns)
+        return other
+
+    def _adopt(self, term: Term, columns: dict[str, Floats]) -> None:
+        self.term, self.columns, self._parts = term, columns, terms.in_order([term])
+        timed = [part for part in self._parts if terms.TIME in part.variables()]
+        self._switches = [part for part in timed if part.operation in SWITCHES]
+        names = set().union(*(part.variables() for part in self._switches))
+        used = {name: column for name, column in columns.items() if name in names}
+        distinct = _cases(used, self.count)[0]
+        self._switch_columns = {name: column[distinct] for name, column in used.items()}
+        self._switch_cases = len(distinct)
+        self.jumps = lru_cache(maxsize=64)(self._jumps)
 
     def _jumps(self, start: float, end: float) -> tuple[Floats, float]:
         """The times at which a branch changes, and how far the search got.
@@ -114,15 +135,15 @@ class Formula:
             raise self.refuse(int(cases[first[-1]]), time, rate_problem(rates[first]))
 
 
-def _columns(states: States, roots: list[Term]) -> dict[str, Floats]:
-    names = set().union(*(root.variables() for root in roots)) - {terms.TIME}
-    return {name: states.column(name).astype(float) for name in sorted(names)}
+def _columns(states: States, term: Term) -> dict[str, Floats]:
+    names = sorted(term.variables() - {terms.TIME})
+    return {name: states.column(name).astype(float) for name in names}
 
 
-def _cases(states: States, roots: list[Term]) -> tuple[Ints, Ints]:
-    """One state for each distinct set of values of the variables used, and each state's case."""
-    case: Ints = np.zeros(len(states), dtype=np.int64)
-    for column in _columns(states, roots).values():
+def _cases(columns: dict[str, Floats], size: int) -> tuple[Ints, Ints]:
+    """One row for each distinct set of values in the columns, and each row's case."""
+    case: Ints = np.zeros(size, dtype=np.int64)
+    for column in columns.values():
         code = np.unique(column, return_inverse=True)[1]
         case = np.unique(case * (code.max() + 1) + code, return_inverse=True)[1]
     return np.unique(case, return_index=True)[1], case

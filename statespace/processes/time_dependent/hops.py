@@ -7,6 +7,7 @@ are left in it. The projection of M - I on their span is raised to powers by dou
 from __future__ import annotations
 
 from bisect import bisect_right
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -18,6 +19,8 @@ from statespace.processes.time_dependent.steps import Stepper
 
 _MOST_VECTORS = 48
 _MEMORY = 30_000_000  # numbers in the hops that are kept
+_CALM = 0.6  # While an entry changes by more than this share, periods are taken singly.
+_NOISE = 1e-14  # of a product with M
 _GROWTH = 4  # A hop is up to 2 to this power times as long as the time before it.
 
 
@@ -38,13 +41,13 @@ class _Hop(NamedTuple):
             count, change = count // 2, 2 * change + change @ change
         return self._row(y)
 
-    def doubling(self, times: int) -> Floats:
-        """As `after`, for 1, 2, 4, ... periods."""
+    def doubling(self, times: int) -> tuple[Floats, Floats]:
+        """As `after`, for 1, 2, 4, ... periods; and the sums of the moduli of their terms."""
         found, change = [], self.change
         for _ in range(times + 1):
             found.append(np.eye(len(change))[0] + change[0])
             change = 2 * change + change @ change
-        return self._row(np.array(found))
+        return self._row(np.array(found)), _Hop(np.abs(self.basis), change)._row(np.abs(found))
 
     def cut(self, size: int) -> _Hop:
         kept = np.r_[:size, len(self.basis) : len(self.change)]
@@ -89,48 +92,60 @@ class Hops:
         return Period(self._stepper, self._onset, self._length, x / x.sum())
 
     def _new_hop(self, index: int) -> tuple[_Hop, int]:
-        """The hop from a checkpoint, and its number of periods.
-
-        The norm is that of relative changes. All rows but the first sum to 0, so the mass has a
-        coordinate of its own, and changes by just what is counted as leaving, however little.
-        """
+        """The hop from a checkpoint, and its number of periods."""
         count, x = self._counts[index], self._solutions[index][: self._size]
         period = self._period(bisect_right(self._counts, 2 ** count.bit_length() // 2 - 1))
-        scale, most = x + self._stepper.grade.floor * x.sum() + TINY, count.bit_length() + _GROWTH
+        floor = np.full(self._size, self._stepper.grade.floor * x.sum() + TINY)
+        end, usage = period.apply(self._level, x, floor)
+        counters = self._gains.counters(*usage)
+        change = np.zeros((2 + len(counters),) * 2)
+        change[0] = -1, 1, *counters
+        best = _Hop(np.array([x, end]), change), 1
+        if np.any(np.abs(end - x) > _CALM * (x + floor)):
+            return best
+        most = count.bit_length() + _GROWTH
+        for hop in self._projections(period, x, x + floor, end, counters):
+            doublings = self._reach(hop, index, most)
+            best = (hop, 2**doublings) if 2**doublings > best[1] else best
+            if doublings == most:
+                break
+        return best
+
+    def _projections(
+        self, period: Period, x: Floats, scale: Floats, end: Floats, counters: Floats
+    ) -> Iterator[_Hop]:
+        """On ever larger bases, which are orthonormal when divided by `scale`.
+
+        All rows but the first sum to 0. So the mass has a coordinate of its own, and changes by
+        just what is counted as leaving, however little that is.
+        """
         basis = np.zeros((_MOST_VECTORS + 1, self._size))
-        change = np.zeros((_MOST_VECTORS + 1 + self._gains.width - self._size,) * 2)
-        basis[0], hop, best = x, _Hop(basis, change), None
-        for size in range(1, _MOST_VECTORS + 1):
-            floor = scale * np.abs(basis[size - 1] / scale).max() * (size > 1)
-            end, usage = period.apply(self._level, basis[size - 1], np.maximum(floor, scale - x))
-            row = change[size - 1]
-            row[len(basis) :] = counters = self._gains.counters(*usage)
-            if size == 1 and np.abs((end - x) / scale).max() > 0.6:
-                change[0, :2], basis[1] = (-1, 1), end
-                return hop.cut(2), 1
-            row[0] = -counters[0] / x.sum()
+        change = np.zeros((len(basis) + len(counters),) * 2)
+        basis[0] = x
+        for size, row in enumerate(change[:_MOST_VECTORS], start=1):
+            row[0], row[len(basis) :] = -counters[0] / x.sum(), counters
             rest = end - basis[size - 1]
+            whole = np.linalg.norm(rest / scale)
             for _ in range(2):
                 rest -= x * (rest.sum() / x.sum())
                 overlap = basis[1:size] @ (rest / scale / scale)
                 row[1:size] += overlap
                 rest -= overlap @ basis[1:size]
-            row[size] = np.linalg.norm(rest / scale)
-            basis[size] = rest / max(row[size], TINY)
-            best = best or (hop.cut(2), 1)
+            if (length := np.linalg.norm(rest / scale)) > _NOISE * whole:
+                row[size], basis[size] = length, rest / length
             if size % 4 == 0:
-                doublings = self._reach(hop.cut(size), index, most)
-                best = (hop.cut(size), 2**doublings) if 2**doublings > best[1] else best
-                if doublings == most:
-                    break
-        return best
+                yield _Hop(basis, change).cut(size)
+            floor = scale * np.abs(basis[size] / scale).max()
+            end, usage = period.apply(self._level, basis[size], floor)
+            counters = self._gains.counters(*usage)
 
     def _reach(self, hop: _Hop, index: int, most: int) -> int:
-        """How often the hop can be doubled while smaller bases agree with it."""
-        size, start = len(hop.basis), self._solutions[index]
-        full, *others = (hop.cut(each).doubling(most) for each in (size, size - 1, size * 3 // 4 - 1))
+        """How often the hop can be doubled while smaller bases agree, and little cancels."""
+        size = len(hop.basis)
+        full, terms = hop.doubling(most)
+        others = [hop.cut(each).doubling(most)[0] for each in (size - 1, size * 3 // 4 - 1)]
         masses = np.abs(full[:, : self._size]).sum(axis=1, keepdims=True)
-        before = np.append(np.zeros(self._size), start[self._size :])
+        before = np.append(np.zeros(self._size), self._solutions[index][self._size :])
         allowed = self._tolerance * (np.abs(full + before) + self._stepper.grade.floor * masses)
-        good = np.all(np.abs(others - full) <= allowed + TINY, axis=(0, 2))
-        return int(np.argmin(np.append(good, False))) - 1
+        doubts = np.abs(others - full).max(axis=0) + _NOISE * terms
+        return int(np.argmin(np.append(np.all(doubts <= allowed + TINY, axis=1), False))) - 1

@@ -42,7 +42,9 @@ class LargeCycle(Cycle):
         """Period k starts at k T, so the totals follow from the sums of k^j x(k)."""
         orders, totals = self._gains.orders, self._start[:, self._size + 1 :].copy()
         added = np.zeros((2, self._gains.on_states.shape[1], orders))
-        for j, sums in enumerate(self._weighted(self._first, orders) if self._reached.any() else ()):
+        for j, sums in enumerate(
+            self._weighted(self._first, orders) if self._reached.any() else ()
+        ):
             for i in range(orders - j):
                 weight = math.comb(i + j, j) * np.float64(self._period) ** j
                 added[..., i + j] += weight * self._gained(sums, i)

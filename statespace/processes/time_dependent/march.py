@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from statespace import progress
 from statespace.arrays import EPS, TINY, Bools, Floats
 from statespace.distributions.law import moment_overflow
 from statespace.processes.time_dependent.chain import VaryingChain
@@ -27,7 +28,9 @@ class March:
         solutions: The pair at each checkpoint, by level, start and entry.
     """
 
-    def __init__(self, stepper: Stepper, start: Floats, begin: float, watched: Bools | bool = True) -> None:
+    def __init__(
+        self, stepper: Stepper, start: Floats, begin: float, watched: Bools | bool = True
+    ) -> None:
         """The floor on probabilities is relative to the mass in the `watched` states."""
         self._stepper, self._chain = stepper, stepper.gains.chain
         self.times, self.solutions = [begin], [start]
@@ -102,7 +105,8 @@ class March:
             after, changes = self._stepper.advance(solution, batch)
             bad = self._too_rough(batch, after, changes)
             kept = int(np.argmax(np.append(bad, True)))
-            self._stepper.spend(kept + 2 * int(bad.sum()), float(batch.start[0] + batch.low[0]))
+            progress.update(f"t = {batch.start[0] + batch.low[0]:.4g}")
+            self._stepper.spend(kept + 2 * int(bad.sum()))
             yield batch.at(slice(kept)), after[:kept]
             solution = after[kept - 1] if kept else solution
             bad = np.append(bad, np.zeros(len(spans.low) - len(bad), dtype=bool))
@@ -117,7 +121,6 @@ class March:
         if not np.isfinite(fine[0, :, self._chain.size :]).all() and self._stepper.gains.orders > 1:
             raise moment_overflow()
         return splittable(self._stepper, spans, bad)
-
 
 
 def bounds_of(times: Floats, jumps: Floats) -> Floats:

@@ -14,7 +14,8 @@ from statespace.arrays import Bools
 from statespace.expressions import terms
 from statespace.expressions.terms import Term
 from statespace.processes.time_dependent.formula import Formula
-from statespace.processes.time_dependent.ranges import Range, ranges
+from statespace.processes.time_dependent.growth import late_ranges
+from statespace.processes.time_dependent.ranges import Range
 
 _ONSETS = [0.0, *(2.0**k for k in range(-20, 200))]
 _MOST_REPEATS = 10_000  # of the shortest period within the common one
@@ -48,7 +49,7 @@ def _period(formulas: Sequence[tuple[Formula, Bools]], onset: float) -> float | 
     periods: set[float] = set()
     for formula, wanted in formulas:
         columns = {name: column[wanted] for name, column in formula.columns.items()}
-        found = ranges([formula.term], columns, Range(onset, math.inf))
+        found = late_ranges(formula.term, columns, onset)
         trends: dict[Term, _Trend] = {}
         with np.errstate(all="ignore"):
             for part, reach in found.items():

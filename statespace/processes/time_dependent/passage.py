@@ -22,6 +22,7 @@ from statespace.result import Result, by_time
 
 _ARRIVING, _STRAYING, _WAITING = np.eye(3)
 _MOST_BREAKPOINTS = 500
+_MOST_PERIODS = 1000  # that are stepped through only to see which states are held
 
 
 class Passage(Law):
@@ -62,7 +63,7 @@ class Passage(Law):
         waiting = self._by_time(
             times,
             lambda finite: self._solver.rate(finite, _WAITING),
-            lambda: self._solver.answer(lambda course: course.tail.long_run() @ _WAITING),
+            lambda: self._lasting.answer(lambda course: course.tail.long_run() @ _WAITING),
         )
         if self._solver.gains.on_edges[:, 1].any():
             waiting += self._total(times, _STRAYING)
@@ -89,7 +90,7 @@ class Passage(Law):
         if self._defective or not self._chain.size:
             return Result(0.0 if self._defective else math.inf, method="graph analysis")
         if self._chain.outlook:
-            return self._solver.answer(lambda course: course.tail.decay_rate())
+            return self._late_decay()
         if len(self._chain.jumps(1e12, 1e13)[0]):
             raise AccuracyError("the rates go on jumping without a period, so it is not known.")
         try:
@@ -120,6 +121,25 @@ class Passage(Law):
             if rates.max(initial=0.0) * time > 0.1 or len(self._chain.jumps(time, 4 * time)[0]):
                 break
         return float(time)
+
+    def _late_decay(self) -> Result:
+        """From the states that are held at the onset; from all, if that is too late to tell."""
+        assert self._chain.outlook
+        onset, period = self._chain.outlook
+        if not period or onset < _MOST_PERIODS * period:
+            found = self._solver.answer(lambda course: course.tail.decay_rate())
+            if found.value < math.inf or not onset:
+                return found
+        everywhere = np.full((2, self._chain.size), 1 / self._chain.size)
+        late = Solver(Gains.none(self._chain.late), lambda _: everywhere, self._tolerance)
+        return late.answer(lambda course: course.tail.decay_rate())
+
+    @cached_property
+    def _lasting(self) -> Solver:
+        if self._chain.lasting is self._chain:
+            return self._solver
+        gains = replace(self._solver.gains, chain=self._chain.lasting)
+        return Solver(gains, self._start, self._tolerance)
 
     @cached_property
     def _defective(self) -> bool:

@@ -34,7 +34,9 @@ class Period:
         self._cases = [stepper.cases(mesh) for mesh in self._meshes]
         self._varying = np.flatnonzero(self._chain.case >= 0)
 
-    def apply(self, level: int, start: Floats, floor: Floats, power: int = 0) -> tuple[Floats, Usage]:
+    def apply(
+        self, level: int, start: Floats, floor: Floats, power: int = 0
+    ) -> tuple[Floats, Usage]:
         """The vector at the end, and its usage weighted by this power of the time since `onset`.
 
         Entries may have either sign. Those below `floor` need no relative accuracy.
@@ -49,7 +51,7 @@ class Period:
             times += stages @ (weights[step] * widths[step])
             exposure = np.ascontiguousarray((cases[step] * weights[step][:, None]).T)
             varying += np.einsum("ek,ek->e", stages.take(source, 0), exposure.take(column, 0))
-        self._stepper.spend(len(cases) / 5, self._onset)
+        self._stepper.spend(len(cases) / 3)
         moves = times[chain.source]
         moves[self._varying] = varying
         return stages[:, -1], Usage(times, moves * chain.factor)

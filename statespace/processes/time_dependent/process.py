@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from statespace.arrays import Bools, Floats
+from statespace.arrays import Floats
 from statespace.distributions.law import Law
 from statespace.distributions.phase_type import PhaseType
 from statespace.errors import LimitError, Mistake
@@ -48,19 +48,20 @@ class TimeDependentChain(Process):
         self._spell = lru_cache(maxsize=3)(self._new_spell)
 
     def long_run(self, accrual: Accrual) -> Result:
-        return self._signed(accrual, _long_run)
+        return _net(self._solvers(accrual, self._chain.lasting), _long_run)
 
     def at(self, accrual: Accrual, times: Floats) -> Result:
         def answer(solver: Solver, gain: Floats) -> Result:
-            return at_times(times, lambda t: solver.rate(t, gain), lambda: _long_run(solver, gain))
+            late = self._solvers(accrual, self._chain.lasting)
+            return at_times(times, lambda t: solver.rate(t, gain), lambda: _long_run(late, gain))
 
-        return self._signed(accrual, answer)
+        return _net(self._solvers(accrual, self._chain), answer)
 
     def total(self, accrual: Accrual, times: Floats) -> Result:
         def answer(solver: Solver, gain: Floats) -> Result:
             return at_times(times, lambda t: solver.total(t, gain), lambda: _for_ever(solver, gain))
 
-        return self._signed(accrual, answer)
+        return _net(self._solvers(accrual, self._chain), answer)
 
     def total_until(self, accrual: Accrual, condition: Term) -> Result:
         before = ~self._graph.states.holds(condition)
@@ -94,7 +95,7 @@ class TimeDependentChain(Process):
         if time is None or time == math.inf:
             law = self._spell(up=True, entering=False)
             return law.survival(lengths) if isinstance(law, Law) else law
-        solver, down = self._solvers(Accrual(self.up)), ~self._graph.is_up
+        solver, down = self._solvers(Accrual(self.up), self._chain), ~self._graph.is_up
         start = lru_cache(maxsize=None)(lambda grade: solver.course(grade).state(time))
         return Passage(self._chain, start, down, down & False, self._tolerance, time).survival(
             lengths
@@ -112,13 +113,13 @@ class TimeDependentChain(Process):
         return replace(-found if mostly_up else found, note=_OSCILLATES if self._periodic else "")
 
     def alternating(self, condition: Term) -> Result:
-        chain, classes = self._late, self._late.links.classes
+        chain, classes = self._chain.late, self._chain.late.links.classes
         failures = accruals.on_edges(self._graph, Accrual(failures=True), self._graph.edges)
         failing = np.isin(classes, classes[chain.source[failures * chain.factor > 0]])
         if failing.all():
             return self.long_run(Accrual(condition))
         states = failing & self._graph.states.holds(condition)
-        gains = Gains(self._chain, states[:, None].astype(float), 0 * failures[:, None])
+        gains = Gains(self._chain.lasting, states[:, None].astype(float), 0 * failures[:, None])
         return _net(Solver(gains, self._start, self._tolerance), _long_run)
 
     @property
@@ -126,13 +127,9 @@ class TimeDependentChain(Process):
         return bool(self._chain.outlook and self._chain.outlook.period)
 
     @cached_property
-    def _late(self) -> VaryingChain:
-        return self._chain.after(self._chain.outlook.onset) if self._chain.outlook else self._chain
-
-    @cached_property
     def _from_initial(self) -> Solver:
         pair = np.array([self._graph.initial] * 2)
-        return Solver(self._gains(Accrual(self.up)), lambda _: pair, self._tolerance)
+        return Solver(Gains.none(self._chain.lasting), lambda _: pair, self._tolerance)
 
     def _start(self, grade: Grade) -> Floats:
         if not self._graph.stationary:
@@ -153,11 +150,8 @@ class TimeDependentChain(Process):
         on_states, on_edges = (np.maximum(np.outer(each, signs), 0) for each in both)
         return Gains(self._chain, on_states, on_edges)
 
-    def _new_solver(self, accrual: Accrual) -> Solver:
-        return Solver(self._gains(accrual), self._start, self._tolerance)
-
-    def _signed(self, accrual: Accrual, answer: Callable[[Solver, Floats], Result]) -> Result:
-        return _net(self._solvers(accrual), answer)
+    def _new_solver(self, accrual: Accrual, chain: VaryingChain) -> Solver:
+        return Solver(replace(self._gains(accrual), chain=chain), self._start, self._tolerance)
 
     def _new_passage(self, target: Term, avoid: Term | None, start: Term | None) -> Law:
         holds = self._graph.states.holds
@@ -174,15 +168,17 @@ class TimeDependentChain(Process):
         outside = self.long_run(Accrual(~self.up if up else self.up))
         if outside.value is None:
             return missing(NO_LIMIT)
-        solver, spell = self._solvers(Accrual(self.up)), Spell(self._chain, inside, entering)
-        if self._periodic and np.any(self._late.case[inside[self._chain.source]] >= 0):
+        solver = self._solvers(Accrual(self.up), self._chain.lasting)
+        spell = Spell(self._chain.lasting, inside, entering)
+        if self._periodic and np.any(self._chain.late.case[inside[self._chain.source]] >= 0):
             scale = self.long_run(Accrual(failures=True)) if entering else Result(1.0)
             at_once = Result(0.0) if entering else outside
             return Averaged(solver, spell, scale, at_once, self._tolerance)
         start = _mass(solver.answer(lambda course: spell.starts(*course.tail.usage())))
-        late = self._late.frozen(self._late.factor * (self._late.case < 0))
         start = start.normalised() if entering else start
-        return Loosened(PhaseType(late, start, ~inside, inside & False, self._tolerance))
+        return Loosened(
+            PhaseType(self._chain.late.steady, start, ~inside, inside & False, self._tolerance)
+        )
 
 
 def _net(solver: Solver, answer: Callable[[Solver, Floats], Result]) -> Result:

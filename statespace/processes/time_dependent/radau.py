@@ -31,8 +31,8 @@ def _tableau() -> tuple[Floats, Floats]:
 
 NODES, _MATRIX = _tableau()
 WEIGHTS = _MATRIX[-1]
-INVERSE = np.linalg.inv(_MATRIX)
-_START = INVERSE.sum(axis=1)
+INVERSE = np.linalg.inv(_MATRIX).astype(float)
+ENTRY: Floats = INVERSE.sum(axis=1)
 _DIAGONAL = np.arange(STAGES)
 
 
@@ -73,7 +73,7 @@ class Elimination:
         blocks[..., _DIAGONAL, _DIAGONAL] = summed.T.reshape(-1, count, STAGES)
         blocks[:size] += INVERSE
         stages = np.zeros((size, count, STAGES, size))
-        stages[range(size), ..., range(size)] = _START
+        stages[range(size), ..., range(size)] = ENTRY
         for state, _, targets, inward, outward, bridged in self._pivots:
             leaving = blocks[outward]
             inverse = np.linalg.inv(leaving.sum(axis=0))

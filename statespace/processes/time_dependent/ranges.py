@@ -12,6 +12,9 @@ from statespace.arrays import Bools, Floats
 from statespace.expressions import terms
 from statespace.expressions.terms import Term
 
+SAME_RATE = 1e-13
+"""Rates this close, relatively, are one rate."""
+
 STEPS = ("floor", "ceil", "<", "<=", ">", ">=", "==", "!=")
 """The operations whose value only ever changes by a jump."""
 
@@ -25,8 +28,7 @@ class Range(NamedTuple):
 
     @property
     def constant(self) -> Any:
-        """Whether it is one value, to 13 digits."""
-        return (self.high - self.low <= 1e-13 * abs(self.low)) & np.isfinite(self.low)
+        return (self.high - self.low <= SAME_RATE * abs(self.low)) & np.isfinite(self.low)
 
     @property
     def straddles(self) -> Any:
@@ -38,7 +40,13 @@ class Range(NamedTuple):
         return Range((self.low > 0) | (self.high < 0), (self.low != 0) | (self.high != 0))
 
 
-def ranges(roots: Iterable[Term], columns: Mapping[str, Floats], span: Range) -> dict[Term, Range]:
+def ranges(
+    roots: Iterable[Term],
+    columns: Mapping[str, Floats],
+    span: Range,
+    tighten: Callable[[Term, Mapping[Term, Range]], Range] | None = None,
+) -> dict[Term, Range]:
+    """`tighten` may know a narrower range for a part that depends on the time."""
     found: dict[Term, Range] = {}
     with np.errstate(all="ignore"):
         for part in terms.in_order(roots):
@@ -50,8 +58,10 @@ def ranges(roots: Iterable[Term], columns: Mapping[str, Floats], span: Range) ->
                 found[part] = Range(value, value)
                 continue
             else:
-                ends = _RULES[part.operation](*inner)
+                ends = RULES[part.operation](*inner)
             found[part] = Range(*(np.array(end, dtype=float) for end in ends))
+            if tighten:
+                found[part] = tighten(part, found)
     return found
 
 
@@ -121,7 +131,7 @@ def _rising(function: Callable[..., Any]) -> Callable[..., Range]:
     return lambda *operands: Range(*map(function, *operands))
 
 
-_RULES: dict[str, Callable[..., Range]] = {
+RULES: dict[str, Callable[..., Range]] = {
     **{
         name: _rising(terms.OPERATIONS[name])
         for name in ("+", "min", "max", "floor", "ceil", "exp", "expm1")

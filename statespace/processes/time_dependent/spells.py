@@ -16,9 +16,9 @@ from statespace.distributions.law import Law
 from statespace.errors import AccuracyError
 from statespace.numerics.allowance import Allowance
 from statespace.processes.time_dependent.chain import Gains, VaryingChain
+from statespace.processes.time_dependent.course import METHOD, TOLERANCE, Solver, refine
 from statespace.processes.time_dependent.formula import Moments
 from statespace.processes.time_dependent.journeys import Journeys
-from statespace.processes.time_dependent.course import METHOD, TOLERANCE, Solver, refine
 from statespace.processes.time_dependent.steps import Grade
 from statespace.processes.time_dependent.tails import SAFETY
 from statespace.processes.time_dependent.timetable import MOST_PERIODS, Timetable, TooLarge
@@ -117,7 +117,9 @@ class Averaged(Law):
         if self._spell.entering and order == 1:
             inside = self._spell.inside
             return self._solver.answer(lambda course: course.tail.usage()[0] @ inside) / self._scale
-        return self._average(np.array([math.inf]), lambda _, rows, __: rows[..., -1], order)[0] * order
+        return (
+            self._average(np.array([math.inf]), lambda _, rows, __: rows[..., -1], order)[0] * order
+        )
 
     def decay_rate(self) -> Result:
         def start(grade: Grade) -> Floats:
@@ -146,7 +148,7 @@ class Averaged(Law):
     @cached_property
     def _never(self) -> Result:
         """The probability of never leaving, which is that of a closed class inside."""
-        late = self._spell.chain.after(self._outlook.onset).links
+        late = self._spell.chain.late.links
         stuck = ~late.leading_to(~self._spell.inside) & (not self._spell.entering)
         return self._solver.answer(lambda course: course.tail.limit() @ stuck)
 
@@ -188,7 +190,7 @@ class Averaged(Law):
             ends = onset + (phases + spans) % self._outlook.period
             pair = read(self._gains, inner.between(entering, phases, spans), ends)
             fine, coarse = pair.reshape(2, len(lows), -1) * (highs - lows)[:, None]
-            doubts = np.nan_to_num(np.abs(fine - coarse).sum(axis=1) / fine.sum(axis=1))
+            doubts = np.abs(fine - coarse).sum(axis=1) / (fine.sum(axis=1) + TINY)
             return fine, SAFETY * doubts + 10 * grade.tolerance
 
         load = len(lengths) * len(self._bounds) * self._whole.width**2

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from statespace import progress
 from statespace.arrays import Bools, Floats, Ints
 from statespace.errors import AccuracyError
 from statespace.processes.time_dependent import radau
@@ -99,13 +98,11 @@ class Stepper(ABC):
         """Rate × length, with the edges in the place of the cases."""
         return np.asarray(cases.take(self._chain.column, axis=-1) * self._chain.factor)
 
-    def spend(self, steps: float, time: float) -> None:
-        progress.update(f"t = {time:.4g}")
+    def spend(self, steps: float) -> None:
         self._spent += steps * self.cost
         if self._spent > max(_BUDGET, 400 * self.cost):
             raise AccuracyError(
-                f"the forward equations take too many steps; they got as far as t = {time:.4g}. "
-                "Try a shorter time or a smaller model."
+                "the forward equations take too many steps. Try a shorter time or a smaller model."
             )
 
     def _clock(self, spans: Spans) -> Floats:

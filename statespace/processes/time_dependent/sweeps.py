@@ -8,7 +8,7 @@ from scipy import sparse
 from statespace.arrays import Floats, Ints
 from statespace.numerics.compiled import BREAK_EVEN, summing_kernel
 from statespace.processes.time_dependent.chain import VaryingChain
-from statespace.processes.time_dependent.radau import INVERSE, STAGES
+from statespace.processes.time_dependent.radau import ENTRY, INVERSE, STAGES
 
 
 class Sweeps:
@@ -23,32 +23,32 @@ class Sweeps:
         inward = moving[np.argsort(chain.target[moving], kind="stable")]
         firsts = np.searchsorted(chain.target[inward], np.arange(chain.size + 1))
         sources, columns = (each[inward].astype(np.uint32) for each in (chain.source, chain.column))
-        self._edges = firsts.astype(np.uint64), sources, columns, chain.factor[inward]
+        self._edges = firsts.astype(np.uint64), sources, columns
+        self._factors: Floats = chain.factor[inward]
 
     def solve(
         self, cases: Floats, start: Floats, relative: float, floor: Floats, most: int
     ) -> Floats:
         """Stages by state and node, from h × the cases by node. All inf if so many sweeps still
         change one by more than `relative` times itself plus its state's `floor`."""
-        cases = np.ascontiguousarray(cases.T)
-        out, start = np.asarray(self._out @ cases), np.ascontiguousarray(start)
-        kernel = _sweep.for_work(BREAK_EVEN)
-        return kernel(*self._edges, cases, out, INVERSE, start, floor, relative, most)
+        cases, stages = cases.T.copy(), np.zeros((len(start), STAGES))
+        blocks = np.tile(INVERSE, (len(start), 1, 1))
+        blocks.reshape(len(start), -1)[:, :: STAGES + 1] += self._out @ cases
+        given, feed, kernel = np.outer(start, ENTRY), np.empty(STAGES), _sweep.for_work(BREAK_EVEN)
+        settled = kernel(
+            *self._edges, self._factors, cases, blocks, given, floor, relative, most, stages, feed
+        )
+        return stages if settled else stages + np.inf
 
 
 @summing_kernel
 def _sweep(
-    firsts: Ints, sources: Ints, columns: Ints, factors: Floats, cases: Floats, out: Floats,
-    inverse: Floats, start: Floats, floor: Floats, relative: float, most: int,
-) -> Floats:  # fmt: skip
-    """Each block is inverted by Gauss-Jordan steps, for which this matrix needs no pivoting."""
-    size = len(start)
-    blocks, stages = np.empty((size, STAGES, STAGES)), np.zeros((size, STAGES))
-    feed, entry = np.empty(STAGES), inverse.sum(axis=1)
+    firsts: Ints, sources: Ints, columns: Ints, factors: Floats, cases: Floats, blocks: Floats,
+    given: Floats, floor: Floats, relative: float, most: int, stages: Floats, feed: Floats,
+) -> bool:  # fmt: skip
+    """The blocks are inverted in place by Gauss-Jordan steps, for which they need no pivoting."""
+    size = len(stages)
     for i in range(size):
-        for j in range(STAGES):
-            for k in range(STAGES):
-                blocks[i, j, k] = inverse[j, k] + (out[i, j] if j == k else 0.0)
         for j in range(STAGES):
             pivot, blocks[i, j, j] = 1 / blocks[i, j, j], 1.0
             for k in range(STAGES):
@@ -62,7 +62,7 @@ def _sweep(
         for turn in range(size):
             i = size - 1 - turn if sweep % 2 else turn
             for k in range(STAGES):
-                feed[k] = entry[k] * start[i]
+                feed[k] = given[i, k]
             for edge in range(firsts[i], firsts[i + 1]):
                 source, column, factor = sources[edge], columns[edge], factors[edge]
                 for k in range(STAGES):
@@ -78,5 +78,5 @@ def _sweep(
                 stages[i, j] = value
             settled = settled and change <= relative * height
         if settled:
-            return stages
-    return stages + np.inf
+            return True
+    return False

@@ -133,7 +133,10 @@ def _vectors(masses: list[Mass]) -> Floats:
 
 
 def _paired(results: list[Result]) -> Floats:
-    """Fine and coarse results as a pair that is far enough apart to cover their own errors."""
-    fine, coarse = results
-    away = np.where(coarse.value >= fine.value, 1.0, -1.0)
-    return np.array([fine.value, coarse.value + away * fine.error / SAFETY])
+    return apart(np.array([each.value for each in results]), results[0].error)
+
+
+def apart(pair: Floats, error: Floats | float) -> Floats:
+    """The pair, moved far enough apart to cover a further error."""
+    fine, coarse = pair
+    return np.array([fine, coarse + np.where(coarse >= fine, 1.0, -1.0) * error / SAFETY])

@@ -101,7 +101,9 @@ class Visits:
         found = [period.apply(level, x, self.floor(x)) for level, x in enumerate(starts)]
         return Solution(period, starts, np.abs([end for end, _ in found]), [u for _, u in found])
 
-    def _settle(self, improved: Round, period: Period, level: int, x: Floats, goal: float) -> Floats:
+    def _settle(
+        self, improved: Round, period: Period, level: int, x: Floats, goal: float
+    ) -> Floats:
         """Anderson's method on the logarithms, so that every entry stays positive."""
         images: list[Floats] = []
         changes: list[Floats] = []
