@@ -10,7 +10,7 @@ from fractions import Fraction
 from functools import reduce
 from typing import Any
 
-from statespace.errors import Mistake, suggestion
+from statespace.errors import Excess, Mistake, suggestion
 from statespace.expressions import units
 from statespace.expressions.syntax import (
     COMPARISONS,
@@ -67,6 +67,8 @@ def evaluate(node: Node, scope: Scope) -> Quantity:
             return operate("*", inner._replace(dimension=inner.dimension._replace(slack=0)), one)
         case Items(items):
             parts = [evaluate(item, scope) for item in items]
+            if any(_is_table(part.value) for part in parts):
+                raise Excess("lists are nested past the limit of 2 levels. Flatten them.")
             return Quantity(tuple(part.value for part in parts), _shared(parts))
         case Operation("if", operands):
             return _choose(operands, scope)
@@ -93,6 +95,10 @@ def _look_up(name: str, scope: Scope) -> Quantity:
         raise Mistake(f"'{name}' is a function. Write {name}(...).")
     advice = suggestion(name, scope.names, otherwise="Define it under 'parameters'.")
     raise Mistake(f"unknown name '{name}'. {advice}")
+
+
+def _is_table(value: Any) -> bool:
+    return isinstance(value, tuple) and any(isinstance(item, tuple) for item in value)
 
 
 def _shared(parts: list[Quantity]) -> units.Dimension:

@@ -31,6 +31,8 @@ def parse(text: str) -> Number:
         value = _CONTEXT.create_decimal(text.replace("_", ""))
     except decimal.DecimalException:
         raise Excess(_TOO_LARGE) from None
+    if not float(value) and text.lower().partition("e")[0].strip("0._"):
+        raise Excess("a number is past the limit of 5e-324, the least above 0. Write 0 if it is.")
     return _checked(Fraction(*value.as_integer_ratio()))
 
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from statespace.errors import Problems
+from statespace.errors import LimitError, Problems
 from statespace.expressions.syntax import Call, names_in, walk
 from statespace.forms.registry import COMPANIONS, form_named
 from statespace.measures.calculator import Calculator
@@ -45,7 +45,6 @@ def _no_collection() -> Iterator[None]:
             gc.enable()
 
 
-@_no_collection()
 def open_system(
     source: Source,
     settings: Mapping[str, Any],
@@ -58,6 +57,24 @@ def open_system(
 
     `asked` are measures. `queries` are PRISM properties, and `query_file` is a file of them.
     """
+    try:
+        with _no_collection():
+            return _opened(source, settings, options, asked, queries, query_file)
+    except RecursionError:
+        name = "spec" if isinstance(source, Mapping) else source
+        raise LimitError(
+            f"{name}: its expressions build on each other past the limit of depth. Flatten them."
+        ) from None
+
+
+def _opened(
+    source: Source,
+    settings: Mapping[str, Any],
+    options: Options,
+    asked: Sequence[str],
+    queries: Sequence[str],
+    query_file: str | None,
+) -> tuple[Calculator, dict[str, Expression]]:
     problems, properties = Problems(), None
     if queries or query_file is not None:
         from statespace.prism.properties import Properties

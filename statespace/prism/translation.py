@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from fractions import Fraction
+from itertools import islice
 
-from statespace.errors import AlreadyReported, Mistake, Problems, suggestion
-from statespace.expressions.syntax import Call, Literal, Name, Node, Operation, Run
+from statespace.errors import AlreadyReported, Excess, Mistake, Problems, suggestion
+from statespace.expressions.syntax import Call, Literal, Name, Node, Operation, Run, walk
 from statespace.spec.schema import Expression
 
 CONDITION, NUMBER, EITHER = "a condition", "a number", ""
@@ -14,6 +15,7 @@ CONDITION, NUMBER, EITHER = "a condition", "a number", ""
 
 _CONNECTIVES = {"&": "and", "|": "or"}
 _MOST_CHAINED = 50
+_MOST_IN_LOG = 5000  # parts, as each is written out several times
 
 
 def type_of(kind: str) -> str:
@@ -153,6 +155,8 @@ def _rounded(x: Node) -> Node:
 
 def _logarithm(x: Node, base: Node) -> Node:
     """ln x / ln base, which is whole at a power of the base, so that floor(log(8, 2)) is 3."""
+    if any(next(islice(walk(part), _MOST_IN_LOG, None), None) for part in (x, base)):
+        raise Excess("what is inside log() is past the limit of size. Make a formula of it.")
     quotient = _binary("/", Call("log", (x,)), Call("log", (base,)))
     whole = _rounded(quotient)
     return Operation("if", (_binary("=", _binary("^", base, whole), x), whole, quotient))

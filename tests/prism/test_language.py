@@ -231,6 +231,7 @@ def test_a_label_may_share_its_name(model, command):
             "two modules update 'g' on the action 'a'",
         ),
         ("rewards [fial] true : 1; endrewards", "Did you mean 'fail'?"),
+        (f"const double c = {'log(' * 20}2{', 2)' * 20};", "inside log() is past the limit"),
         ("system Unit endsystem", "'system ... endsystem' is not supported"),
         ("// time_unit: fortnight", "'fortnight' is not a time unit"),
     ],

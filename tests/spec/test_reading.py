@@ -139,6 +139,20 @@ def test_aliases_cannot_blow_up(spec_file):
         statespace.load(spec_file("\n".join(["a0: &a0 x", *lines])))
 
 
+@pytest.mark.parametrize(
+    "spec",
+    [
+        {"parameters": {"a0": 1} | {f"a{k + 1}": f"[a{k}, a{k}] * 2" for k in range(60)}},
+        {"measures": {f"a{k}": f"a{k + 1} + 1" for k in range(999)} | {"a999": 1}},
+        {"parameters": {"lam": "1e-999"}},
+    ],
+    ids=["doubling lists", "a long chain of measures", "a number that would become 0"],
+)
+def test_expressions_cannot_blow_up(spec):
+    with pytest.raises(LimitError, match="past the limit"):
+        statespace.load(spec)
+
+
 def test_a_bare_number_may_be_a_rate_inside_a_product(spec_file):
     assert_is_the_pump(spec_file(PUMP.replace("rate: lam", "rate: lam^2 * 500 h")))
 
