@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import io
+import re
 import sys
 from importlib import import_module
+from itertools import pairwise
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from statespace.cli.groups import flattened
 from statespace.cli.output import BAD_INPUT, PAST_A_LIMIT, complain
-from statespace.errors import AccuracyError, LimitError, StatespaceError
+from statespace.errors import AccuracyError, LimitError, SpecError, StatespaceError
+from statespace.expressions import units
 from statespace.version import __version__
 
 COMMANDS = (
@@ -40,6 +44,7 @@ def _application(arguments: list[str]) -> typer.Typer:
     """Only the command that is called is imported, which keeps start-up short."""
     app = typer.Typer(
         help="Availability and time to failure from a short YAML model.",
+        epilog="To start from an example: statespace new",
         no_args_is_help=True,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
@@ -48,8 +53,16 @@ def _application(arguments: list[str]) -> typer.Typer:
     app.callback()(_options)
     called = [name for name in arguments[:1] if name in COMMANDS]
     for name in () if arguments == ["--version"] else called or COMMANDS:
-        app.command()(flattened(getattr(import_module(f"statespace.cli.{name}"), name)))
+        command = getattr(import_module(f"statespace.cli.{name}"), name)
+        app.command(short_help=command.__doc__)(flattened(command))
     return app
+
+
+def _check_quotes(arguments: list[str]) -> None:
+    """The shell makes two arguments of `mttr=8 h`."""
+    for before, word in pairwise(arguments):
+        if re.fullmatch(r"\w+=.*\d", before) and units.size(word, "h") and not Path(word).exists():
+            raise SpecError(f'{before} {word}: this has a space. Write "{before} {word}".')
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -57,6 +70,7 @@ def main(arguments: list[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         arguments = sys.argv[1:] if arguments is None else arguments
+        _check_quotes(arguments)
         _application(arguments)(arguments, prog_name="statespace")
     except StatespaceError as error:
         complain(str(error))

@@ -30,6 +30,13 @@ Callee = Callable[[Call, "Scope"], Quantity]
 _CONSTANTS = {"true": Fraction(1), "false": Fraction(0), "inf": math.inf}
 _ARITIES = {"abs": 1, "floor": 1, "ceil": 1, "exp": 1, "log": 1, "sqrt": 1, "mod": 2}
 BUILT_IN = [*_ARITIES, "min", "max", "at_least"]
+_TRADE_NAMES = {
+    **dict.fromkeys(("mttr", "mdt"), "mean_down_time"),
+    **dict.fromkeys(("pfh", "rocof"), "failure_frequency"),
+    **dict.fromkeys(("pfd", "downtime"), "unavailability"),
+    **{"mut": "mean_up_time", "pfdavg": "mean_unavailability", "uptime": "availability"},
+    **{"ln": "log", "percentile": "quantile", "median": "quantile", "pdf": "density"},
+}
 
 
 @dataclass(frozen=True)
@@ -154,7 +161,7 @@ def _call(call: Call, scope: Scope) -> Quantity:
     if name in scope.functions:
         return scope.functions[name](call, scope)
     if name not in BUILT_IN:
-        advice = scope.elsewhere(f"{name}()") or suggestion(name, [*BUILT_IN, *scope.functions])
+        advice = scope.elsewhere(f"{name}()") or _other_name(name, scope)
         raise Mistake(f"there is no function '{name}' here. {advice}")
     if call.keywords:
         raise Mistake(f"{name}() takes no keywords. Remove '{call.keywords[0][0]}='.")
@@ -176,6 +183,12 @@ def _call(call: Call, scope: Scope) -> Quantity:
         return _fold(name, arguments)
     holding = [operate("!=", each, Quantity(Fraction(0))) for each in arguments[1:]]
     return operate(">=", _fold("+", holding), arguments[0])
+
+
+def _other_name(name: str, scope: Scope) -> str:
+    known = [*scope.functions, *BUILT_IN]
+    usual = _TRADE_NAMES.get(name.lower().replace("_", ""), "")
+    return suggestion(usual if usual in known else name, known, "The manual lists them all.")
 
 
 def _fold(operator: str, operands: list[Quantity]) -> Quantity:

@@ -26,6 +26,7 @@ _LEVELS = (("or",), ("and",), ("not",), COMPARISONS, ("+", "-"), ("*", "/"))
 _LEVEL_OF = {Token("sign", sign): level for level, signs in enumerate(_LEVELS) for sign in signs}
 _NEGATION = _LEVEL_OF.pop(Token("sign", "not"))
 
+_LETTERS = {"h": "h", "d": "day", "w": "week", "y": "year", "a": "year", "m": "min"}
 _ADVICE = {
     "=": "Write == to compare.",
     "&": "Write 'and'.",
@@ -50,6 +51,12 @@ def parse(text: str) -> Node:
     if parser.next != END:
         raise parser.unexpected()
     return node
+
+
+def _no_unit(number: str, word: str) -> str:
+    if unit := _LETTERS.get(word.lower()) or closest(word, units.NAMES):
+        return f"Did you mean the unit '{unit}', or {number} * {word}?"
+    return f"The only units are times, FIT and %. Leave it out, or write {number} * {word}."
 
 
 class _Parser:
@@ -85,9 +92,7 @@ class _Parser:
         elif before.kind == token.kind == "number":
             advice = "Write a number without spaces, or an operator between two numbers."
         elif before.kind == "number" and token.kind == "word" and token.text not in _ADVICE:
-            unit = closest(token.text, units.NAMES)
-            advice = f"Did you mean the unit '{unit}', or" if unit else "It is no unit: write"
-            advice += f" {before.text} * {token.text}" + ("?" if unit else ".")
+            advice = _no_unit(before.text, token.text)
         elif before.kind == token.kind == "word" and token.text not in _ADVICE:
             advice = "Put an operator between names, or a name with spaces in double quotes."
         return Mistake(f"unexpected '{token.text}' in '{self._text}'. {advice}")

@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import Any, TypeVar
 
 from statespace.distributions.functions import FUNCTIONS
+from statespace.distributions.law import Law
 from statespace.errors import Excess, Mistake, Place, Problems
 from statespace.expressions import terms, units
 from statespace.expressions.evaluation import Callee, Scope, evaluate
@@ -195,6 +196,11 @@ class Binder:
             return number
 
         def convert(quantity: Quantity) -> Any:
+            if isinstance(quantity.value, Law):
+                raise Mistake(
+                    f"the rate '{expression.text}' is a distribution. Put it under a key that "
+                    "takes one: 'after', 'life' or 'repair'."
+                )
             check_dimension(quantity, -1, f"the rate '{expression.text}'")
             return checked(quantity.value)
 
@@ -251,7 +257,10 @@ class Binder:
         if name == "t":
             return "'t' is the time only in a rate. Give a time such as 1 year."
         if name in self._state_names or name in self.spec.labels or name in ("up", "down"):
-            return f"'{name}' depends on the state. Here it can stand only in a condition."
+            return (
+                f"'{name}' depends on the state. Here it can stand only in a condition. "
+                "For its average, make it the 'rate' of a reward."
+            )
         return ""
 
 

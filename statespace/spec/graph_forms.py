@@ -29,7 +29,7 @@ _TRANSITION_KEYS = ("from", "to", "name", "rate", "after", "clock", "probability
 
 def read_explicit(reader: Reader, spec: Fields) -> ExplicitForm:
     states, places = {}, {}
-    for name, value in reader.entries(spec["states"], "'states'"):
+    for name, value in reader.entries(_marked(reader, spec["states"]), "'states'"):
         word = reader.text(value, f"state '{name.text}'").lower()
         if word not in ("up", "down") and isinstance(value, Scalar):
             message = f"state '{name.text}' is '{value.text}'. Write 'up' or 'down'."
@@ -39,6 +39,21 @@ def read_explicit(reader: Reader, spec: Fields) -> ExplicitForm:
         reader.problems.add(spec.places["states"], "there are no states. Write 'working: up'.")
     reader.whole_names.update(states)
     return ExplicitForm(states, places, _transitions(reader, spec.get("transitions"), states))
+
+
+def _marked(reader: Reader, states: Tree) -> Tree:
+    """A list of states is reported, and then read as a mapping, so that their names are known."""
+    if not (isinstance(states, Sequence) and states.items):
+        return states
+    message = "'states' is a list. Write a mapping, with no dashes: {working: up, failed: down}."
+    reader.problems.add(states.place, message)
+    pairs: list[tuple[Scalar, Tree]] = []
+    for item in states.items:
+        if isinstance(item, Scalar):
+            pairs.append((item, Scalar("up", item.place)))
+        elif isinstance(item, Pairs):
+            pairs += item.pairs
+    return Pairs(states.place, pairs)
 
 
 def read_birth_death(reader: Reader, spec: Fields) -> BirthDeathForm:

@@ -5,10 +5,11 @@ from __future__ import annotations
 import codecs
 from pathlib import Path
 
-from statespace.errors import LimitError, SpecError, suggestion
+from statespace.errors import LimitError, SpecError, closest
 
 MOST_BYTES = 100_000_000
 
+_SUFFIXES = (".yaml", ".yml", ".prism", ".sm")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -34,14 +35,19 @@ def read_text(path: Path, warnings: list[str]) -> str:
     raise SpecError(f"{path}:{line}: the text is in an unknown encoding. Save it as UTF-8.")
 
 
+def _nearest(path: Path) -> str:
+    suffixes = (path.suffix,) if path.suffix == ".props" else _SUFFIXES
+    nearby = {each.stem: each for each in path.parent.glob("*") if each.suffix in suffixes}
+    match = nearby.get(closest(path.stem, nearby) or "")
+    return f"Did you mean '{match}'?" if match else "Check the path."
+
+
 def _read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(MOST_BYTES + 1)
     except FileNotFoundError:
-        nearby = [str(each) for each in path.parent.glob("*.y*ml")]
-        advice = suggestion(str(path), nearby, otherwise="Check the path.")
-        raise SpecError(f"{path}: there is no such file. {advice}") from None
+        raise SpecError(f"{path}: there is no such file. {_nearest(path)}") from None
     except OSError as error:
         raise SpecError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None
     if len(data) > MOST_BYTES:

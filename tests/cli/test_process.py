@@ -19,6 +19,11 @@ def test_version(command):
     assert command("--version").out == f"statespace {__version__}\n"
 
 
+def test_a_unit_that_the_shell_has_split_off_is_named(command):
+    done = command("solve", "specs/duplex.yaml", "--set", "mttr=2", "days")
+    assert (done.status, done.err) == (2, 'mttr=2 days: this has a space. Write "mttr=2 days".\n')
+
+
 def test_a_closed_pipe_ends_quietly():
     read, write = os.pipe()
     os.close(read)

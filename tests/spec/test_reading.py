@@ -102,6 +102,11 @@ def test_names_are_the_text_as_typed(spec_file, changes):
         ("name:", "measures: {a: b, b: a}\nname:", r":1: .*circular"),
         ("name:", "requirements: [mttf() + 1]\nname:", r":1: .*is no condition"),
         ("name:", "rewards: {c: [{event: fix, amount: 1}]}\nname:", r":1: no event is called"),
+        ("name:", "measures: [mttr()]\nname:", r":1: .*Did you mean 'mean_down_time'"),
+        ("1 / 8 h", "1 / 2 d", r":9: .*Did you mean the unit 'day'"),
+        ("2e-3", "exponential(mean=500 h)", r":8: .*is a distribution.*'after'"),
+        ("running: up\n  stopped: down", "[running, stopped]", r":5: 'states' is a list"),
+        ("running: up\n  stopped", "- running: up\n  - stopped", r":5: 'states' is a list"),
         ("states:", "---\nstates:", r":5: a second document"),
     ],
 )
@@ -130,7 +135,7 @@ def test_files_that_are_no_spec(spec_file, text, pattern):
 
 def test_a_missing_file_gets_a_suggestion(spec_file):
     with pytest.raises(SpecError, match=r"no such file.*pump\.yaml"):
-        statespace.load(spec_file(PUMP, "pump.yaml").with_suffix(".yml"))
+        statespace.load(spec_file(PUMP, "pump.yaml").with_suffix(""))
 
 
 def test_aliases_cannot_blow_up(spec_file):
