@@ -59,8 +59,6 @@ COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
 
 def children(node: Node) -> tuple[Node, ...]:
-    if isinstance(node, (Literal, Name)):
-        return ()
     match node:
         case WithUnit(amount):
             return (amount,)
@@ -70,6 +68,7 @@ def children(node: Node) -> tuple[Node, ...]:
             return (first, *[operand for _, operand in rest])
         case Call(_, arguments, keywords):
             return (*arguments, *(value for _, value in keywords))
+    return ()
 
 
 def walk(node: Node) -> Iterator[Node]:
@@ -81,6 +80,11 @@ def walk(node: Node) -> Iterator[Node]:
 
 
 def names_in(node: Node) -> list[str]:
-    if isinstance(node, Literal):
-        return []
-    return [part.text for part in walk(node) if isinstance(part, Name)]
+    """In reading order. It does without `walk`, as a long spec calls it for every rate."""
+    found, pending = [], [node]
+    while pending:
+        if isinstance(part := pending.pop(), Name):
+            found.append(part.text)
+        elif not isinstance(part, Literal):
+            pending += children(part)[::-1]
+    return found

@@ -70,15 +70,12 @@ def test_a_number_past_a_limit_has_status_3_unless_there_is_a_mistake_too(comman
     assert command("check", spec_file(text.replace("b: 1", "b: c"))).status == 2
 
 
-def test_shell_completion_offers_commands_and_examples():
-    def offered(words):
-        asking = {"COMP_WORDS": words, "COMP_CWORD": str(words.count(" "))}
-        asking["_STATESPACE_COMPLETE"] = "complete_bash"
-        done = subprocess.run(COMMAND, env=os.environ | asking, capture_output=True, check=True)
-        return done.stdout.decode().split()
-
-    assert offered("statespace sol") == ["solve"]
-    assert "duplex" in offered("statespace new dup")
+@pytest.mark.parametrize(("words", "offered"), [("sol", "solve"), ("new dup", "duplex")])
+def test_shell_completion_offers_commands_and_examples(words, offered, command, monkeypatch):
+    monkeypatch.setenv("COMP_WORDS", f"statespace {words}")
+    monkeypatch.setenv("COMP_CWORD", str(len(words.split())))
+    monkeypatch.setenv("_STATESPACE_COMPLETE", "complete_bash")
+    assert command().out.split() == [offered]
 
 
 def test_kernels_compile_where_no_cache_can_be_written():
