@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from statespace.arrays import EPS, TINY, Bools, Floats
-from statespace.result import Result, derived
+from statespace.result import DEFAULT_TOLERANCE, Result, derived
 
 if TYPE_CHECKING:
     from statespace.distributions.law import Law
@@ -38,22 +38,25 @@ def quantile(law: Law, probability: float) -> Result:
         low, high, factor = high, high * factor, min(factor * factor, 1e20)
     while excess(np.array([low])).value[0] >= 0 and low > TINY:
         low, high, factor = low / factor, low, min(factor * factor, 1e20)
-    high, found = _narrowed(excess, low, high)
+    high, finest, found = _narrowed(excess, low, high)
     atoms = law.atoms()[0]
-    atom = next(iter(atoms[np.abs(atoms - high) < 1e-12 * high]), high)
-    return derived(atom, _doubt(excess, high) + abs(atom - high), found)
+    atom = next(iter(atoms[np.abs(atoms - high) < max(1e-12, finest) * high]), high)
+    return derived(atom, _doubt(excess, high, finest / 8) + abs(atom - high), found)
 
 
-def _narrowed(excess: Callable[[Floats], Result], low: float, high: float) -> tuple[float, Result]:
-    """The time at which the excess reaches 0, to within its error or rounding."""
+def _narrowed(
+    excess: Callable[[Floats], Result], low: float, high: float
+) -> tuple[float, float, Result]:
+    """The time at which the excess reaches 0, to within its error or the share that is given."""
     times = np.geomspace(low, high, _POINTS) if 0 < low < high < math.inf else np.array([low, high])
     while True:
         found = excess(times)
         crossing = int(np.clip(np.argmax(found.value >= 0), 1, len(times) - 1))
         (low, high), ends = times[crossing - 1 : crossing + 1], found[crossing - 1 : crossing + 1]
         rise = ends.value[1] - ends.value[0]
-        if not 32 * EPS * high < high - low or not rise > ends.error.min() / 16:
-            return float(high), found
+        finest = 32 * EPS if found.tolerance <= DEFAULT_TOLERANCE else found.tolerance / 1000
+        if not finest * high < high - low or not rise > ends.error.min() / 16:
+            return float(high), finest, found
         if high > 2 * low > 0:
             times = np.geomspace(low, high, _POINTS)
             continue
@@ -62,10 +65,10 @@ def _narrowed(excess: Callable[[Floats], Result], low: float, high: float) -> tu
         times = np.unique([low, *np.clip(inner, low, high), high])
 
 
-def _doubt(excess: Callable[[Floats], Result], time: float) -> float:
+def _doubt(excess: Callable[[Floats], Result], time: float, first: float) -> float:
     """The least step, to either side of `time`, after which the excess has a certain sign."""
-    steps = 4 * EPS * 2.0 ** np.arange(50)
-    for batch in np.split(steps, [10, 20, 26]):
+    steps = first * 2.0 ** np.arange(math.floor(-math.log2(first)))
+    for batch in np.split(steps, [5, 10, 20, 26]):
         below, above = excess(time * (1 - batch)), excess(time * (1 + batch))
         certain = (below.value < -below.error) & (above.value >= above.error)
         if certain.any():

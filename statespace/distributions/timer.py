@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from statespace.arrays import EPS, TINY, Floats
+from statespace.arrays import EPS, TINY, Bools, Floats
 from statespace.distributions import quadrature, quantiles
 from statespace.distributions.law import Law, moment_overflow
 from statespace.distributions.quadrature import Rule
@@ -134,20 +134,28 @@ class Timer(Law):
         lows, highs = edges[:-1], edges[1:]
         occupied = self.pdf((lows + highs) / 2) > 0
         lows, highs = lows[occupied], highs[occupied]
-        rough = [point for point in self.breakpoints() if point.rough]
-        sliver = np.isin(lows, [point.time for point in rough])
-        sliver |= np.isin(highs, [point.time for point in rough if point.two_sided])
+        sliver = self.slivers(lows, highs)
         smooth = quadrature.on_panels(lows[~sliver], highs[~sliver])
         lows, highs = lows[sliver], highs[sliver]
-        on_atoms = (highs[:, None] == times) @ masses
-        spread = np.maximum(self.between(lows, highs) - on_atoms, 0.0)
         return quadrature.joined(
             [
                 quadrature.on_points(times[kept], masses[kept]),
-                quadrature.on_slivers(lows, highs, spread),
+                quadrature.on_slivers(lows, highs, self.spread_between(lows, highs)),
                 smooth.weighted(self.pdf(smooth.times)),
             ]
         )
+
+    def slivers(self, lows: Floats, highs: Floats) -> Bools:
+        """The panels that touch a point at which no polynomial fits the density."""
+        rough = [point for point in self.breakpoints() if point.rough]
+        before = np.isin(highs, [point.time for point in rough if point.two_sided])
+        return before | np.isin(lows, [point.time for point in rough])
+
+    def spread_between(self, lows: Floats, highs: Floats) -> Floats:
+        """The mass of the continuous part on panels that have no atom inside."""
+        times, masses = self.atoms()
+        on_atoms: Floats = (highs[:, None] == times) @ masses
+        return np.maximum(self.between(lows, highs) - on_atoms, 0.0)
 
     def survival_rule(
         self,

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -45,7 +44,7 @@ def transform(table: Piecewise, s: Complexes, reach: float) -> tuple[Complexes, 
     if len(chosen):
         density[:, chosen] = _of_density(smooth, s, reach)
     heavy = table.masses.any(axis=1) & (table.points < reach)
-    return density, _summed(s, table.points[heavy], table.masses[heavy])
+    return density, of_masses(s, table.points[heavy], table.masses[heavy])
 
 
 def envelope(table: Piecewise, rates: Floats, frequencies: Floats) -> Floats:
@@ -83,10 +82,13 @@ def _of_density(table: Piecewise, s: Complexes, reach: float) -> Complexes:
     return density + _by_gauss(table, s, used & ~near & ~wide)
 
 
-def _summed(s: Complexes, ages: Floats, weights: Floats) -> Complexes:
+def of_masses(s: Complexes, ages: Floats, weights: Floats) -> Complexes:
     """Σ exp(-s a) × weights, with the exponentials as products of two short tables."""
     coarse = np.exp(np.multiply.outer(ages, -s[::_BLOCK]))
     fine = np.exp(np.multiply.outer(ages, s[0] - s[:_BLOCK]))
+    if weights.shape[1] <= _BLOCK // 8:
+        sums = (weights.T[:, None] * coarse.T) @ fine
+        return np.asarray(sums.reshape(len(sums), len(coarse.T) * len(fine.T))[:, : len(s)].T)
     phases = (coarse[:, :, None] * fine[:, None]).reshape(
         len(ages), coarse.shape[1] * fine.shape[1]
     )
@@ -111,7 +113,7 @@ def _by_gauss(table: Piecewise, s: Complexes, panels: Bools) -> Complexes:
     values = polynomials(2 * shares - 1, ORDER) @ table.terms[panel]
     values *= np.outer(table.widths[panel] / counts[panel], _FINE_WEIGHTS / 2)[:, :, None]
     ages = table.edges[panel, None] + table.widths[panel, None] * shares
-    return _summed(s, ages.ravel(), values.reshape(-1, table.columns))
+    return of_masses(s, ages.ravel(), values.reshape(-1, table.columns))
 
 
 def _by_parts(table: Piecewise, s: Complexes, panels: Bools) -> Complexes:
@@ -122,7 +124,7 @@ def _by_parts(table: Piecewise, s: Complexes, panels: Bools) -> Complexes:
     jumps = np.zeros((len(edges), ORDER, table.columns))
     jumps[np.searchsorted(edges, chosen)] = scales * (_AT_START @ table.terms[chosen])
     jumps[np.searchsorted(edges, chosen + 1)] -= scales * (_AT_END @ table.terms[chosen])
-    sums = _summed(s, table.edges[edges], jumps.reshape(len(edges), ORDER * table.columns)).T
+    sums = of_masses(s, table.edges[edges], jumps.reshape(len(edges), ORDER * table.columns)).T
     total = np.zeros((table.columns, len(s)), dtype=complex)
     for each in sums.reshape(ORDER, table.columns, len(s))[::-1] if len(edges) else ():
         total *= least / s
@@ -180,13 +182,15 @@ class Series:
         return fine[:, 0].real, 4 * np.abs(fine - coarse)[:, 0] + rounding[:, 0] + aliasing
 
 
-_erfc: Callable[[Floats], Floats] = np.vectorize(math.erfc, otypes=[float])
+def taper(shares: Floats) -> Floats:
+    """A filter that falls from 1 at 0 to 0 at 1, so smoothly that its kernel is a narrow bell."""
+    return np.array([math.erfc(x) / 2 for x in (11.6 * (shares - 0.5)).tolist()])
 
 
 @lru_cache(maxsize=16)
 def _filter(count: int) -> Floats:
     slope = min(count, max(FEWEST_TERMS, count // 4))
     weights = np.ones(count)
-    weights[-slope:] = _erfc(11.6 * (np.arange(slope) / slope - 0.5)) / 2
+    weights[-slope:] = taper(np.arange(slope) / slope)
     weights[0] = 0.5
     return weights

@@ -62,15 +62,14 @@ def off_atoms(*laws: Timer) -> float:
     return found
 
 
-def delays(job: Job) -> Atoms:
-    """No fault is hidden, and every check and repair falls on an atom.
+def fault_costs(job: Job) -> Atoms:
+    """The cost of all faults, if none is hidden and every check and repair falls on an atom.
 
     The faults that cost each such time are as many independent Poisson counts.
     """
-    check = Atoms.of(job.check)
-    costs = check.plus(Atoms.of(job.repair))
+    costs = Atoms.of(job.check).plus(Atoms.of(job.repair))
     others = job.hidden + job.detected * off_atoms(job.check, job.repair)
-    found = check._replace(masses=check.masses * math.exp(-others))
+    found = Atoms(np.zeros(1), np.array([math.exp(-others)]))
     if listed := _on_lattice(costs.times, job.detected * costs.masses):
         return found.plus(listed)
     for time, mass in zip(costs.times, costs.masses, strict=True):

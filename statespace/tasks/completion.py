@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -18,16 +18,16 @@ from statespace.distributions.delayed import moments, moments_of_sum
 from statespace.distributions.discrete import fixed
 from statespace.distributions.law import Breakpoint, Law, moment_overflow
 from statespace.distributions.timer import Timer
+from statespace.numerics.piecewise import nearest
 from statespace.result import Result, better, shortfall, stack
-from statespace.tasks.atoms import SAME, Atoms, delays, off_atoms
+from statespace.tasks.atoms import SAME, Atoms, fault_costs, off_atoms
 from statespace.tasks.faults import Job
 from statespace.tasks.inversion import MARGIN, METHOD, TOLERANCE, Spectrum
 
-_CELLS = (2**12, 2**14, 2**16, 2**18)
 _MOST_KINKS = 2000
 _SHARP = 8  # the most faults, not on atoms, whose kinks are looked for
 
-Reading = Callable[[Spectrum, float, bool], Result]
+Reading = Callable[[Spectrum, float, Result, bool], Result]
 _CDF: Reading = Spectrum.cdf
 _SURVIVAL: Reading = Spectrum.survival
 _DENSITY: Reading = Spectrum.density
@@ -38,6 +38,7 @@ class Completion(Law):
 
     def __init__(self, job: Job, tolerance: float) -> None:
         self.job, self._tolerance = job, tolerance
+        self._laws = [job.check, job.repair][: 2 if job.faults else 1]
         self._least = job.work + job.check.support()[0]
         self._spectrum: Spectrum | None = None
 
@@ -99,10 +100,6 @@ class Completion(Law):
         """Their powers are not worked out."""
         return tuple(Breakpoint(float(time + self.job.work), 0.0) for time in self._kinks[:200])
 
-    @property
-    def _laws(self) -> list[Timer]:
-        return [self.job.check, self.job.repair][: 2 if self.job.faults else 1]
-
     def _cumulants(self, order: int) -> list[Result]:
         """The mean number of faults of each kind, times the moments of what one costs."""
         job = self.job
@@ -117,7 +114,26 @@ class Completion(Law):
 
     @cached_property
     def _atoms(self) -> Atoms:
-        return delays(self.job)
+        return Atoms.of(self.job.check).plus(self._costs)
+
+    @cached_property
+    def _costs(self) -> Atoms:
+        return fault_costs(self.job)
+
+    @cached_property
+    def _rough(self) -> list[tuple[Timer, float, Atoms]]:
+        """The paths with one time off the atoms: its law, a factor, and the rest of the delay."""
+        job = self.job
+        check, repair = Atoms.of(job.check), Atoms.of(job.repair)
+        found = [(job.check, 1.0, self._costs)] if job.check.breakpoints() else []
+        for law, mean, others in (
+            (job.check, job.detected, [repair]),
+            (job.repair, job.detected, [check]),
+            (job.lost, job.hidden, [check, repair]),
+        ):
+            if mean and law.breakpoints():
+                found.append((law, mean, reduce(Atoms.plus, others, self._atoms)))
+        return found
 
     @cached_property
     def _never(self) -> float:
@@ -172,46 +188,49 @@ class Completion(Law):
 
     def _at(self, time: float, read: Reading, exact: Result) -> Result:
         """The part off the atoms, added to `exact`."""
-        if time == math.inf or time < self._onset * (1 + (-SAME if read is _DENSITY else SAME)):
+        if read is _DENSITY:
+            exact = sum((self._rough_density(time, *each) for each in self._rough), exact)
+        if time == math.inf or time < self._onset * (1 + SAME):
             past = self._never if time == math.inf else self._spread
             mass = {_CDF: self._spread - past, _SURVIVAL: past, _DENSITY: 0.0}[read]
             return exact + closed(mass, 64)
-        if time <= self._least * (1 + SAME):
-            return self._first_density()
+        if exact.value == math.inf:
+            return exact
         delay, best = time - self._least, Result(0.0, math.inf)
-        kink = bool(np.any(np.abs(self._kinks + self.job.work - time) <= SAME * time))
+        kink = bool(np.any(np.abs(self._kinks + self.job.work - time) <= 8 * EPS * time))
         with np.errstate(all="ignore"):
-            for spectrum in self._spectra(time, kink):
-                best = better(best, exact + read(spectrum, delay, kink))
+            for spectrum in self._spectra(delay):
+                best = better(best, read(spectrum, delay, exact, kink))
                 if shortfall(best, self._tolerance) <= 1:
                     break
         return replace(best, error=best.error + abs(best.value) * 100 * EPS * time / delay)
 
-    def _spectra(self, time: float, kink: bool) -> Iterator[Spectrum]:
-        """The last one if it is near enough, and then ever finer new ones."""
-        delay, last = time - self._least, self._spectrum
-        if last and last.time / 2 < delay < last.time * MARGIN**0.25 and not kink:
+    def _spectra(self, delay: float) -> Iterator[Spectrum]:
+        """The last one if it is near enough, and then a new one unless that is much the same."""
+        last = self._spectrum
+        if last and last.time / 2 < delay < last.time * MARGIN**0.25:
             yield last
-        if time < self._onset * (1 + SAME):
-            delay *= 1.05  # At the onset itself there is no saddle point.
-        for cells in _CELLS:
-            self._spectrum = Spectrum(self.job, delay, cells)
-            yield self._spectrum
+            if delay > last.time / MARGIN**0.25:
+                return
+        self._spectrum = Spectrum(self.job, delay, self._tolerance / 2)
+        yield self._spectrum
 
-    def _first_density(self) -> Result:
-        """At the least time, only a check that begins there and faults that cost nothing count."""
-        job = self.job
-        start, zero = np.array(job.check.support()[:1]), np.zeros(1)
-        check, repair = job.check.cdf(zero), job.repair.cdf(zero)
-        found = job.check.density(start)
-        for weight, law in (
-            (job.detected * check, job.repair),
-            (job.detected * repair, job.check),
-            (job.hidden * check * repair, job.lost),
-        ):
-            if weight.value[0] * job.check.below(start[0]) > 0:
-                found += job.check.cdf(start) * weight * law.density(zero)
-        return (found * math.e ** (job.detected * check * repair - job.faults))[0]
+    def _rough_density(self, time: float, law: Timer, factor: float, others: Atoms) -> Result:
+        """A time that is within rounding of a jump is taken to be on it."""
+        if time == math.inf:
+            return Result(0.0)
+        ages, corners = time - self.job.work - others.times, law.corners()
+        closest = corners[nearest(corners, ages)]
+        on_corner = np.abs(ages - closest) <= 8 * EPS * time
+        ages = np.where(on_corner, closest, ages)
+        begun = ages >= 0
+        ages, masses = ages[begun], factor * others.masses[begun]
+        found, moves = law.density(ages), 2 * EPS * time * ~on_corner[begun]
+        with np.errstate(invalid="ignore"):
+            error = found.error + np.nan_to_num(np.abs(law.pdf(ages + moves) - found.value))
+        value, unlisted = masses @ found.value, factor * others.lost / law.time_scale()
+        rounding = value * (1e-12 + EPS * self.job.faults) if value < math.inf else 0.0
+        return Result(value, masses @ error + rounding + unlisted)
 
 
 def _first_break(law: Timer) -> float:

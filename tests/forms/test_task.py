@@ -83,6 +83,27 @@ def test_gamma_repairs_and_a_fixed_check(faults, shape, check, times):
     covers(model.completion_time().survival(times), law.sf(left) @ weights, 1e-10)
 
 
+@pytest.mark.parametrize(
+    ("faults", "shape", "check", "times"),
+    [
+        (2, 0.5, 0.5, [6 + 2**-20, 6.5 - 2**-16, 6.5, 6.5 + 2**-16]),
+        (2, 1, 2**20, [3 * 2**20 + 8]),
+        (4000, 1, 256, [4001 * 256 + 4100]),
+    ],
+)
+def test_the_density_beside_jumps_and_in_narrow_peaks(faults, shape, check, times):
+    model = task(detected_rate=faults / 5, check=check, repair=f"gamma(shape={shape}, rate=1)")
+    counts = np.arange(1, 2 * faults + 50)
+    left = np.array(times)[:, None] - 5 - check * (counts + 1)
+    truth = stats.gamma(shape * counts).pdf(left) @ stats.poisson.pmf(counts, faults)
+    covers(model.completion_time().density(times), truth, 1e-10)
+
+
+def test_a_time_too_early_for_any_fault():
+    d = task(hidden_rate=0.2, repair="normal(mu=2, sigma=0.001)").completion_time()
+    covers(d.cdf(5.5), mp.exp(-1))
+
+
 def test_fixed_times_give_atoms():
     d = task(detected_rate=0.5, check=0.1, repair=0.2).completion_time()
     covers(d.cdf([5, 5.1, 5.39, 5.4]), [0, poisson(2.5, 0), poisson(2.5, 0), 3.5 * poisson(2.5, 0)])
@@ -129,7 +150,7 @@ def test_hidden_faults_with_fixed_times_have_kinks():
             poisson(1.25, n) * uniforms(n, (D(t) - 5.5 - 1.5 * n) / 5) for n in range(power, 90)
         )
 
-    times = [5.5, 7, 7.01, 8.5, 10, 12, 100]
+    times = [5.5, 7, 7 + 2**-30, 8.5, 8.5 + 2**-20, 12 - 2**-20, 12, 100]
     covers(d.cdf(times), [mixed(t, 0) for t in times])
     covers(d.survival(times), [1 - mixed(t, 0) for t in times])
     covers(d.density(times), [mixed(t, 1) for t in times])
