@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from statespace.distributions import combined, discrete
-from statespace.distributions.conventions import CONVENTIONS, KEYWORDS
+from statespace.distributions.conventions import CONVENTIONS, KEYWORDS, within_limits
 from statespace.distributions.law import Law
 from statespace.distributions.timer import Timer
 from statespace.errors import Mistake, suggestion
@@ -48,7 +48,7 @@ def to_law(quantity: Quantity, what: str) -> Timer:
     time = float(to_number(value))
     if not time >= 0:
         raise Mistake(f"{what} is {time:g}, but a time must be 0 or more.")
-    return discrete.fixed(time)
+    return discrete.fixed(within_limits(time, what))
 
 
 def law_in(quantity: Quantity, what: str) -> Law | None:
@@ -105,7 +105,7 @@ def _keyword(call: Call, key: str, node: Node, scope: Scope) -> float:
     value = _number(_known(node, scope), keyword.power, what)
     if not keyword.allows(value):
         raise Mistake(f"{what} is {value:g}, but must be {keyword.demand}.")
-    return value
+    return within_limits(value, what)
 
 
 def _known(node: Node, scope: Scope) -> Quantity:

@@ -11,9 +11,11 @@ from statespace.distributions.discrete import fixed
 from statespace.distributions.gaussian import Lognormal, Normal
 from statespace.distributions.named import Exponential, Gamma, Gompertz, Uniform, Weibull
 from statespace.distributions.timer import Timer
-from statespace.errors import Mistake
+from statespace.errors import Excess, Mistake
 
 _Z95 = 1.6448536269514726  # The 95th percentile of the standard normal law.
+_LARGEST = 1e100
+_NARROWEST, _WIDEST = 1e-13, 1e6
 
 
 class Keyword(NamedTuple):
@@ -54,6 +56,14 @@ KEYWORDS = {
 """By the keyword, or by the law and the keyword where laws differ."""
 
 
+def within_limits(value: float, what: str) -> float:
+    """Products and ratios of a few such numbers stay within double precision."""
+    if 0 < abs(value) < 1 / _LARGEST or _LARGEST < abs(value) < math.inf:
+        limits = f"{1 / _LARGEST:g} and {_LARGEST:g}"
+        raise Excess(f"{what} is {value:g}, which is past the limits of {limits}. Check it.")
+    return value
+
+
 def _exponential(rate: float) -> Timer:
     return Exponential(rate) if rate else fixed(math.inf)
 
@@ -61,25 +71,46 @@ def _exponential(rate: float) -> Timer:
 def _weibull(shape: float, scale: float) -> Timer:
     if scale == 0:
         raise OverflowError
+    within_limits(scale, "the scale of weibull()")
+    _check_spread(1 / shape, "weibull")
     return Exponential(1 / scale) if shape == 1 else Weibull(shape, scale)
 
 
 def gamma(shape: float, scale: float) -> Timer:
+    _check_spread(max(shape**-0.5, 1 / shape), "gamma")
+    within_limits(scale, "the scale of gamma()")
     return Exponential(1 / scale) if shape == 1 else Gamma(shape, scale)
 
 
 def _lognormal(mu: float, sigma: float) -> Timer:
-    return Lognormal(mu, sigma) if sigma else fixed(math.exp(mu))
+    median = within_limits(math.exp(mu), "the median of lognormal()")
+    if not sigma:
+        return fixed(median)
+    _check_spread(sigma, "lognormal")
+    return Lognormal(mu, sigma)
 
 
 def _lognormal_by_moments(mean: float, sd: float) -> Timer:
     variance = math.log1p((sd / mean) ** 2)
-    return Lognormal(math.log(mean) - variance / 2, math.sqrt(variance)) if sd else fixed(mean)
+    return _lognormal(math.log(mean) - variance / 2, math.sqrt(variance)) if sd else fixed(mean)
 
 
 def _lognormal_by_percentiles(median: float, error_factor: float) -> Timer:
     sigma = math.log(error_factor) / _Z95
-    return Lognormal(math.log(median), sigma) if sigma else fixed(median)
+    return _lognormal(math.log(median), sigma) if sigma else fixed(median)
+
+
+def _normal(mu: float, sigma: float) -> Timer:
+    _check_spread(sigma / max(abs(mu), sigma), "normal")
+    return Normal(mu, sigma)
+
+
+def _check_spread(share: float, name: str) -> None:
+    """`share` is about the spread of the time's logarithm."""
+    if not _NARROWEST <= share <= _WIDEST:
+        problem = "narrow" if share < 1 else "wide"
+        advice = "Write a fixed time." if share < 1 else "Check its parameters."
+        raise Excess(f"this {name}() is too {problem} for double precision. {advice}")
 
 
 def _uniform(low: float, high: float) -> Timer:
@@ -101,7 +132,7 @@ _BUILDERS: dict[str, list[Callable[..., Timer]]] = {
     "lognormal": [_lognormal, _lognormal_by_moments, _lognormal_by_percentiles],
     "uniform": [_uniform],
     "gompertz": [Gompertz],
-    "normal": [Normal],
+    "normal": [_normal],
 }
 CONVENTIONS = {
     name: {tuple(inspect.signature(build).parameters): build for build in builders}

@@ -151,8 +151,9 @@ class Shifted(Timer):
     ) -> Result:
         begun = times * (1 + SAME) >= self.shift
         found = of_base(np.maximum(times - self.shift, 0.0))
-        moved = swing(plain, times, found.value) / 4 * (times > self.shift)
-        return derived(np.where(begun, found.value, before), (found.error + moved) * begun, found)
+        moved = np.where(times > self.shift, swing(plain, times, found.value) / 4, 0.0)
+        error = np.where(begun, found.error + moved, 0.0)
+        return derived(np.where(begun, found.value, before), error, found)
 
 
 def moments(law: Law, order: int) -> list[Result]:

@@ -11,6 +11,9 @@ import numpy as np
 from statespace.expressions import terms
 from statespace.expressions.terms import Term
 
+SAME = 1e-13
+"""Values this close, relatively, count as one."""
+
 
 class Range(NamedTuple):
     low: Any
@@ -19,7 +22,7 @@ class Range(NamedTuple):
     @property
     def constant(self) -> Any:
         """Whether it is one value, to 13 digits."""
-        return (self.high - self.low <= 1e-13 * abs(self.low)) & np.isfinite(self.low)
+        return (self.high - self.low <= SAME * abs(self.low)) & np.isfinite(self.low)
 
     @property
     def straddles(self) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -182,15 +183,13 @@ class Series:
         return fine[:, 0].real, 4 * np.abs(fine - coarse)[:, 0] + rounding[:, 0] + aliasing
 
 
-def taper(shares: Floats) -> Floats:
-    """A filter that falls from 1 at 0 to 0 at 1, so smoothly that its kernel is a narrow bell."""
-    return np.array([math.erfc(x) / 2 for x in (11.6 * (shares - 0.5)).tolist()])
+_erfc: Callable[[Floats], Floats] = np.vectorize(math.erfc, otypes=[float])
 
 
 @lru_cache(maxsize=16)
 def _filter(count: int) -> Floats:
     slope = min(count, max(FEWEST_TERMS, count // 4))
     weights = np.ones(count)
-    weights[-slope:] = taper(np.arange(slope) / slope)
+    weights[-slope:] = _erfc(11.6 * (np.arange(slope) / slope - 0.5)) / 2
     weights[0] = 0.5
     return weights

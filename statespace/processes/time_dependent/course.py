@@ -12,12 +12,12 @@ from statespace import progress
 from statespace.arrays import NEGLIGIBLE, Floats
 from statespace.distributions import limits
 from statespace.errors import AccuracyError
+from statespace.expressions.ranges import SAME
 from statespace.processes.time_dependent.chain import Gains
 from statespace.processes.time_dependent.cycle import SquaredCycle
 from statespace.processes.time_dependent.formula import Moments
 from statespace.processes.time_dependent.large_cycle import LargeCycle
 from statespace.processes.time_dependent.march import March
-from statespace.processes.time_dependent.ranges import SAME_RATE
 from statespace.processes.time_dependent.steps import Direct, Grade, stepper
 from statespace.processes.time_dependent.tails import SAFETY, Steady, Tail, apart
 from statespace.processes.time_dependent.visits import Unsettled
@@ -79,7 +79,7 @@ class Course:
         before = self._over(np.array([onset]), lambda x, _: x, lambda *_: self._final[:, None])
         expected = tail.long_run()[:, 0] * onset
         found = before[:, 0, self._size + 1] - expected + tail.offset()
-        return apart(found, SAME_RATE * expected[0])
+        return apart(found, SAME * expected[0])
 
     @cached_property
     def tail(self) -> Tail:

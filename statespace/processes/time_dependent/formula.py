@@ -12,11 +12,12 @@ import numpy as np
 from statespace.arrays import EPS, Bools, Floats, Ints
 from statespace.errors import SpecError
 from statespace.expressions import terms
+from statespace.expressions.ranges import Range
 from statespace.expressions.terms import Term
 from statespace.graphs.graph import Event
 from statespace.graphs.states import States
 from statespace.processes.time_dependent.growth import late_ranges
-from statespace.processes.time_dependent.ranges import STEPS, SWITCHES, Range, may_switch, ranges
+from statespace.processes.time_dependent.ranges import STEPS, SWITCHES, may_switch, ranges
 from statespace.spec.binding import rate_problem
 
 CLOSE = 8 * EPS

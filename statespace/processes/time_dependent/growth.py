@@ -14,8 +14,9 @@ import numpy as np
 
 from statespace.arrays import Floats
 from statespace.expressions import terms
+from statespace.expressions.ranges import RULES, Range
 from statespace.expressions.terms import Term
-from statespace.processes.time_dependent.ranges import RULES, Range, ranges
+from statespace.processes.time_dependent.ranges import ranges
 
 
 class _Form(NamedTuple):

@@ -12,10 +12,10 @@ import numpy as np
 
 from statespace.arrays import Bools
 from statespace.expressions import terms
+from statespace.expressions.ranges import Range
 from statespace.expressions.terms import Term
 from statespace.processes.time_dependent.formula import Formula
 from statespace.processes.time_dependent.growth import late_ranges
-from statespace.processes.time_dependent.ranges import Range
 
 _ONSETS = [0.0, *(2.0**k for k in range(-20, 200))]
 _MOST_REPEATS = 10_000  # of the shortest period within the common one
