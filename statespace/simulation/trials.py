@@ -17,7 +17,7 @@ from statespace.simulation.kernel import paths, walk
 from statespace.simulation.kernel.walk import Frame, Memory, Plan
 from statespace.simulation.machine import Machine, Question
 
-_LEAD = 4  # times the longest scale of a model, for a stationary start
+_LEAD = 16  # times the longest scale of a model: a stationary start is then off by exp(-16)
 
 
 class Batch(NamedTuple):

@@ -202,3 +202,10 @@ def test_a_rate_that_turns_negative_is_refused(simulated):
 def test_runs_that_are_too_long_are_refused(simulated):
     with pytest.raises(AccuracyError, match="Raise --budget"):
         simulated(SHARED, budget=5).unavailability(1e12)
+
+
+def test_a_stationary_start_has_forgotten_the_initial_state(simulated):
+    """A unit that is never repaired has failed long ago."""
+    spec = {"components": {"a": {"failure_rate": 1}}, "up": "a", "initial": "stationary"}
+    found = simulated(spec, tolerance=0.002).unreliability(0)
+    assert abs(found.value - 1) <= found.error
