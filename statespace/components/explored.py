@@ -30,6 +30,7 @@ _MOST_OPTIONAL = 2_000_000  # states, for a plant whose long run needs no graph
 _MOST_WITH_LAWS = 200_000  # or with rates that vary in time
 MOST_TESTS_IN_CYCLE = 2000
 _MOST_TESTED, _MOST_TESTED_UP = 150, 20_000  # for the whole graph, and for a first passage
+_MOST_TESTED_PLOTTED = 12  # for the law of an outage, if nobody asked for it
 
 T = TypeVar("T")
 
@@ -80,6 +81,8 @@ class Explored(Route):
         return self.process().passage(target, avoid, start)
 
     def outage(self) -> Law | Result | None:
+        if IS_OPTIONAL.get() and self.plant.periods and self._space.exceeds(_MOST_TESTED_PLOTTED):
+            raise Declined
         return self.process().outage()
 
     def residual_outage(self) -> Law | Result:

@@ -91,3 +91,14 @@ def test_a_plot_that_alone_would_be_simulated_is_left_out(command, spec_file, tm
     assert "Left out: Outage length. It would need a simulation" in page
     assert "PFD(t)" in page
     assert "Simulated" not in page
+
+
+def test_the_outages_of_many_tested_states_are_not_plotted(command, spec_file, tmp_path):
+    spec = spec_file("""
+        components:
+          a: {count: 2, failure_rate: 1e-3, detected: 0.5, test_interval: 100, repair_rate: 0.1}
+          b: {failure_rate: 1e-3, detected: 0.5, test_interval: 100, repair_rate: 0.1}
+        up: a and b
+    """)
+    assert command("report", spec, "-o", tmp_path / "r.md").status == 0
+    assert "Left out: Outage length." in (tmp_path / "r.md").read_text(encoding="utf-8")
