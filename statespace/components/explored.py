@@ -14,10 +14,10 @@ from statespace.components.calendar import Calendar
 from statespace.components.crews import hidden_name
 from statespace.components.graph import PROOF_TEST, Rules
 from statespace.components.plant import Plant
+from statespace.components.rhythm import period_of_rates
 from statespace.components.route import IS_OPTIONAL, Declined, Route
 from statespace.components.space import Space, TooLarge
 from statespace.distributions.law import Law
-from statespace.errors import AccuracyError
 from statespace.expressions import terms
 from statespace.expressions.terms import Term
 from statespace.graphs.graph import StateGraph
@@ -27,7 +27,8 @@ from statespace.result import Result
 
 _MOST_FOR_A_PLOT = 50_000
 _MOST_OPTIONAL = 2_000_000  # states, for a plant whose long run needs no graph
-_MOST_WITH_LAWS = 200_000  # or with rates that vary in time
+_MOST_WITH_LAWS = 200_000
+_MOST_REPEATING = 5000  # with rates that repeat in time
 MOST_TESTS_IN_CYCLE = 2000
 _MOST_TESTED, _MOST_TESTED_UP = 150, 20_000  # for the whole graph, and for a first passage
 _MOST_TESTED_PLOTTED = 12  # for the law of an outage, if nobody asked for it
@@ -49,12 +50,7 @@ class Explored(Route):
         )
 
     def long_run(self, accrual: Accrual) -> Result:
-        try:
-            return self._accruing(accrual, lambda process, own: process.long_run(own))
-        except AccuracyError as error:
-            if error.result is None and self.plant.varies_in_time:
-                raise Declined("its long run is out of reach, as its rates vary in time") from None
-            raise
+        return self._accruing(accrual, lambda process, own: process.long_run(own))
 
     def at(self, accrual: Accrual, times: Floats) -> Result:
         return self._accruing(accrual, lambda process, own: process.at(own, times))
@@ -136,8 +132,9 @@ class Explored(Route):
             return limit
         if IS_OPTIONAL.get():
             limit = min(limit, _MOST_FOR_A_PLOT)
-        costly = self.plant.has_laws or self.plant.varies_in_time
-        return min(limit, _MOST_WITH_LAWS if costly else _MOST_OPTIONAL)
+        if self.plant.is_independent and any(map(period_of_rates, self.plant.groups)):
+            limit = min(limit, _MOST_REPEATING)
+        return min(limit, _MOST_WITH_LAWS if self.plant.has_laws else _MOST_OPTIONAL)
 
 
 def _decline(reason: str) -> NoReturn:

@@ -94,7 +94,9 @@ class Independent(Route):
         if avoid or start or self.plant.stationary:
             raise Declined
         self._require_lasting(target)
-        return Lifetime(self, target)
+        law = Lifetime(self, target)
+        law.survival(np.zeros(1))  # A group that cannot be solved must decline now, or never.
+        return law
 
     def outage(self) -> Law | None:
         if self.long_run(Accrual(failures=True)).value == 0 and not self._repaired(self.up):

@@ -194,10 +194,10 @@ def test_units_whose_rates_repeat_fail_at_the_same_hours(up, groups, units):
 
 
 def test_many_units_whose_rates_repeat_are_simulated():
-    groups = {f"u{k}": BY_DAY for k in range(9)}
+    groups = {f"u{k}": BY_DAY for k in range(13)}
     model = statespace.load({"components": groups, "up": "u0 or u1"}, tolerance=0.1)
     assert_covers(found := model.unavailability(), down_by_day(2), 0.1)
-    assert "Simulated, because its long run is out of reach" in found.note
+    assert "Simulated, because its graph has over 5,000 states" in found.note
 
 
 @pytest.mark.parametrize(("up", "count"), [("a and b", 1), ("a == 2", 2)])
@@ -206,3 +206,10 @@ def test_a_mission_of_units_that_keep_in_step(up, count):
     unit = {"life": 10, "repair": 5}
     spec = {"components": {"a": unit | {"count": count}, "b": unit}, "up": up}
     assert_covers(statespace.load(spec, tolerance=0.2).mission_reliability(5), F(1) / 3, 0.2)
+
+
+def test_the_life_of_a_warm_pair_that_ages_is_simulated():
+    """The spare ages at half speed, so the pair lasts max(L, L / 2 + M), for lives L and M."""
+    pair = {"count": 2, "active": 1, "standby_factor": 0.5, "life": "uniform(low=0, high=12)"}
+    model = statespace.load({"components": {"a": pair}, "up": "a"}, tolerance=0.05)
+    assert_covers(model.mttf(), 9.5, 0.05)
