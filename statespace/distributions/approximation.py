@@ -21,21 +21,23 @@ _PEAKS = 3
 _SETTLING = 2e-8  # what may be missed because a settled hazard is constant only to 1e-10
 
 
-def distance(law: Law) -> Result:
+def distance(law: Law, settled: float | None = None) -> Result:
     """sup |S(t) - exp(-t / mean)|, searched on a logarithmic grid and refined at its peaks.
 
     The distance can be far below 1e-16. It then peaks early, where both cdfs are tiny and known
     to full relative accuracy. If the hazard is constant from a time t₀ ≪ mean, the difference
     goes on as D(t₀) (1 - x) exp(-x) with x = t / mean, so no later time needs to be searched.
+    The same holds from a time `settled` by which the hazard has begun to repeat.
     """
     mean = law.mean()
     if not 0 < mean.value < math.inf:
         return missing(f"The mean is {mean.value:g}, so no exponential law has the same mean.")
     last = 40 * mean.value
     law.cdf(np.array([mean.value]))
-    settles = 0 < law.exponential_from() < mean.value / 10
+    settled = law.exponential_from() if settled is None else settled
+    settles = 0 < settled < mean.value / 10
     if settles:
-        last = law.exponential_from()
+        last = settled
     first = min(law.time_scale(), last) / 1000
     count = math.ceil(_PER_DECADE * math.log10(last / first))
     times = np.append(0.0, np.geomspace(first, last, count))

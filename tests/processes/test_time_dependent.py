@@ -197,6 +197,12 @@ def test_spells_are_averaged_over_the_phase():
         covers(model.outage().cdf(x), 1 - lasting, 1e-11)
     covers(model.outage().decay_rate(), fix / 3)
 
+    def left(t):
+        nights = 16 / -math.expm1(-8 * fix)
+        return 1 / fix + (nights - (t - 8) if t > 8 else nights * math.exp(fix * (t - 8)))
+
+    covers(model.residual_outage().mean(), average(lambda t: down(t) * left(t)), 1e-11)
+
 
 def test_periodic_passage_time():
     d = unit("1e-30 * mod(t, 2)").time_to("down")
@@ -204,9 +210,15 @@ def test_periodic_passage_time():
     covers(d.std(), 1e30)
     covers(d.decay_rate(), 1e-30)
     covers(d.cdf(2e6 + 1), D(10) ** -30 * (2e6 + 0.5))
+    covers(d.exponential_distance(), 0.5e-30)
     once = mp.quad(lambda t: mp.exp(-t * t / 2), [0, 2])
     covers(unit("mod(t, 2)").mttf(), once / -mp.expm1(-2))
     covers(unit("mod(t, 2)").time_to("down").decay_rate(), 1)
+
+
+def test_outages_of_seconds_in_a_period_of_a_year():
+    model = unit("1e-9", "3600 * (1 + (mod(t, 1 year) < 1 month))")
+    covers(model.outage().moment(2), 2 * (11 / D(3600) ** 2 + 1 / D(7200) ** 2) / 12, 1e-7)
 
 
 def test_thousands_of_jumps_with_no_period():

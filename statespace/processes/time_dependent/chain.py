@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from statespace.arrays import Bools, Floats, Ints
+from statespace.arrays import TINY, Bools, Floats, Ints
 from statespace.errors import SpecError
 from statespace.graphs.graph import StateGraph
 from statespace.numerics.chain import Chain, Sparse
@@ -110,6 +110,11 @@ class VaryingChain:
             found.append(np.append(*self.jumps(found[-1][-1], end)))
         return np.concatenate(found)
 
+    def fastest(self, bounds: Floats) -> float:
+        """About the highest rate out of a state, in the pieces between these times."""
+        cases = self.cases(Moments.just_after((bounds[1:] + bounds[:-1]) / 2)).max(axis=(0, 1))
+        return float(np.bincount(self.source, cases[self.column] * self.factor).max(initial=TINY))
+
     def refuse(self, edge: int, time: float, problem: str) -> SpecError:
         index = int(np.searchsorted(self._firsts, self.case[edge], side="right")) - 1
         return self.formulas[index].refuse(self.case[edge] - self._firsts[index], time, problem)
@@ -198,15 +203,15 @@ class Gains:
         left = moves @ (self.chain.target == self.chain.size)
         return np.append(left, times @ self.on_states + moves @ self.on_edges)
 
-    def delayed(self, totals: Floats, delay: Floats | float) -> Floats:
+    def delayed(self, totals: Floats, delay: float) -> Floats:
         """Totals weighted by powers of delay + t, from those weighted by powers of t."""
         old = totals.reshape(*totals.shape[:-1], self.on_states.shape[1], self.orders)
-        new, wait = old.copy(), np.asarray(delay)[..., None]
+        new, wait = old.copy(), np.float64(delay)
         for j in range(1, self.orders):
             new[..., j] = sum(math.comb(j, i) * wait ** (j - i) * old[..., i] for i in range(j + 1))
         return new.reshape(totals.shape)
 
-    def then(self, solutions: Floats, step: Floats, elapsed: Floats | float) -> Floats:
+    def then(self, solutions: Floats, step: Floats, elapsed: float) -> Floats:
         """Solutions carried through a step's matrix, whose own clock starts after `elapsed`."""
         size = self.chain.size
         later = solutions[..., :size] @ step[..., :size, :]
@@ -214,7 +219,7 @@ class Gains:
         later[..., size:] += solutions[..., size:]
         return np.asarray(later)
 
-    def doubled(self, step: Floats, elapsed: Floats | float, second: Floats) -> Floats:
+    def doubled(self, step: Floats, elapsed: float, second: Floats) -> Floats:
         """The matrix of two steps in turn. Restoring its rows' sums keeps rounding from growing."""
         both, size = np.abs(self.then(step, second, elapsed)), self.chain.size + 1
         both[..., :size] /= both[..., :size].sum(axis=-1, keepdims=True)

@@ -14,7 +14,7 @@ from statespace.processes.time_dependent.steps import Grade
 
 
 class Journeys:
-    """Stands in for a `Timetable` that would be too large. Its gains have one order."""
+    """Stands in for a `Timetable` that would be too large."""
 
     def __init__(self, gains: Gains, outlook: Outlook, grade: Grade, allowance: Allowance) -> None:
         self._gains, self._onset, self._grade = gains, outlook.onset, grade

@@ -9,13 +9,20 @@ from functools import cached_property
 
 import numpy as np
 
-from statespace.arrays import EPS, Bools, Floats
-from statespace.distributions import limits
+from statespace.arrays import EPS, NEGLIGIBLE, Bools, Floats
+from statespace.distributions import approximation, limits
 from statespace.distributions.law import Breakpoint, Law, at_most_one, moment_overflow
 from statespace.errors import AccuracyError, SpecError
 from statespace.numerics import perron
 from statespace.processes.time_dependent.chain import Gains, VaryingChain
-from statespace.processes.time_dependent.course import METHOD, TOLERANCE, Solver, measured, refine
+from statespace.processes.time_dependent.course import (
+    METHOD,
+    TOLERANCE,
+    Course,
+    Solver,
+    measured,
+    refine,
+)
 from statespace.processes.time_dependent.formula import Moments
 from statespace.processes.time_dependent.steps import Grade
 from statespace.result import Result, by_time
@@ -102,6 +109,9 @@ class Passage(Law):
         error = limit.error + (0 < limit.value < math.inf and found[-1].error)
         return replace(limit, error=error, tolerance=TOLERANCE)
 
+    def exponential_distance(self) -> Result:
+        return approximation.distance(self, self._settled())
+
     def time_scale(self) -> float:
         return self._time_scale
 
@@ -121,6 +131,26 @@ class Passage(Law):
             if rates.max(initial=0.0) * time > 0.1 or len(self._chain.jumps(time, 4 * time)[0]):
                 break
         return float(time)
+
+    def _settled(self) -> float:
+        """A time by which the shares of the states have repeated for a period; inf if none."""
+        mean = self.mean().value
+        if not (self._chain.outlook and 0 < mean < math.inf):
+            return math.inf
+        onset, period = self._chain.outlook
+        step = period or self.time_scale()
+        if not onset + step < mean / 1000:
+            return math.inf
+        times = onset + step * 2.0 ** np.arange(min(math.log2(mean / step), 40))
+
+        def shares(course: Course) -> Floats:
+            found = course.solutions(times)[..., : self._chain.size]
+            return np.asarray(found / found.sum(axis=-1, keepdims=True))
+
+        found = self._solver.answer(shares, underflow=True).value
+        moving = np.any(np.abs(found - found[-1]) > 1e-9 * found[-1] + NEGLIGIBLE, axis=1)
+        first = int(np.flatnonzero(moving).max(initial=-1)) + 1
+        return float(times[first] + period) if first < len(times) - 2 else math.inf
 
     def _late_decay(self) -> Result:
         """From the states that are held at the onset; from all, if that is too late to tell."""

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, lru_cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from statespace.processes.time_dependent.tails import SAFETY
 from statespace.processes.time_dependent.timetable import MOST_PERIODS, Timetable, TooLarge
 from statespace.result import Result
 
+_SLOW = 1e-12  # the chance that the longest spells move on a layer
 _BATCH = 20_000  # pieces of a period × times × entries of a matrix, that are handled at once
 
 Reading = Callable[[Gains, Floats, Floats], Floats]
@@ -45,6 +46,27 @@ class Spell(NamedTuple):
         starts = np.zeros(times.shape)
         np.add.at(starts.T, self.chain.target[edges], moves.T[edges])
         return starts
+
+    def aged(self, rate: float, layers: int) -> tuple[VaryingChain, Bools]:
+        """The chain with copies of the states inside, and the last of these layers.
+
+        A spell moves on to the next layer at this `rate`, and is otherwise as before.
+        """
+        chain, inside = self.chain, np.flatnonzero(self.inside)
+        numbers = np.tile(np.arange(chain.size), (layers + 1, 1))
+        size = chain.size + layers * len(inside)
+        numbers[1:, inside] = np.arange(chain.size, size).reshape(layers, len(inside))
+        own, steps = np.flatnonzero(self.inside[chain.source]), layers * len(inside)
+
+        def joined(*parts: Any) -> Any:
+            return np.concatenate(parts, axis=None)
+
+        source = joined(chain.source, numbers[1:, chain.source[own]], numbers[:-1, inside])
+        target = joined(chain.target, numbers[1:, chain.target[own]], numbers[1:, inside])
+        factor = joined(chain.factor, np.tile(chain.factor[own], layers), np.full(steps, rate))
+        case = joined(chain.case, np.tile(chain.case[own], layers), np.full(steps, -1))
+        last = np.isin(np.arange(size), numbers[-1, inside])
+        return VaryingChain(size, source, target, factor, case, chain.formulas), last
 
 
 class Loosened(Law):
@@ -94,8 +116,8 @@ class Averaged(Law):
         self._solver, self._spell, self._outlook = solver, spell, spell.chain.outlook
         self._scale, self._at_once, self._tolerance = scale, at_once, tolerance
         chain = spell.chain.only(spell.inside)
-        on_edges = np.outer(chain.target == chain.size, [1.0, 0.0])
-        self._gains = Gains(chain, np.outer(np.ones(chain.size), [0.0, 1.0]), on_edges)
+        on_edges = (chain.target == chain.size)[:, None] * 1.0
+        self._gains = Gains(chain, np.zeros((chain.size, 1)), on_edges)
         self._whole, self._allowance = Gains.none(spell.chain), Allowance()
         self._table = lru_cache(maxsize=None)(self._new_table)
 
@@ -112,25 +134,42 @@ class Averaged(Law):
         return self._average(times, lambda gains, rows, ends: gains.rate(rows, ends)[..., 0])
 
     def moment(self, order: int) -> Result:
+        """From the age A of the spell under way, which has the law of the time that is left.
+
+        With a tiny rate ε, the k-th layer of `Spell.aged` holds E[(ε A)^k] / k!. For a whole spell
+        L, E[A^k] is its frequency times E[L^(k+1)] / (k + 1).
+        """
         if self._never.value > 0:
             return Result(math.inf, method=METHOD)
-        if self._spell.entering and order == 1:
-            inside = self._spell.inside
-            return self._solver.answer(lambda course: course.tail.usage()[0] @ inside) / self._scale
+        layers = order - self._spell.entering
+        rate = _SLOW / order / (self._outlook.period + 1 / self._decay_rate.value)
+        chain, last = self._spell.aged(rate, layers)
+
+        def start(grade: Grade) -> Floats:
+            limit = self._solver.course(grade).state(math.inf)
+            return np.pad(limit, [(0, 0), (0, chain.size - limit.shape[1])])
+
+        gains = Gains(chain, last[:, None].astype(float), np.zeros((len(chain.source), 1)))
+        solver = Solver(gains, start, self._tolerance, self._outlook.onset)
+        found = solver.answer(lambda course: course.tail.long_run()[:, 0], underflow=True)
         return (
-            self._average(np.array([math.inf]), lambda _, rows, __: rows[..., -1], order)[0] * order
+            math.prod([1 / rate] * layers, start=found) * float(math.factorial(order)) / self._scale
         )
 
     def decay_rate(self) -> Result:
+        return self._decay_rate
+
+    def time_scale(self) -> float:
+        return min(self._outlook.period, 1 / self._fastest)
+
+    @cached_property
+    def _decay_rate(self) -> Result:
         def start(grade: Grade) -> Floats:
             usage = self._solver.course(grade).tail.usage()
             return self._spell.starts(*usage)[:, self._spell.inside]
 
         inner = Solver(self._gains, start, self._tolerance, self._outlook.onset)
         return inner.answer(lambda course: course.tail.decay_rate())
-
-    def time_scale(self) -> float:
-        return min(self._outlook.period, 1 / self._fastest)
 
     @cached_property
     def _bounds(self) -> Floats:
@@ -140,10 +179,7 @@ class Averaged(Law):
 
     @cached_property
     def _fastest(self) -> float:
-        """About the highest rate out of a state."""
-        chain, middles = self._spell.chain, (self._bounds[1:] + self._bounds[:-1]) / 2
-        rates = chain.rates(Moments.just_after(self._outlook.onset + middles))[:, 0]
-        return max(float(np.bincount(chain.source, rates.max(axis=0)).max()), TINY)
+        return self._spell.chain.fastest(self._outlook.onset + self._bounds)
 
     @cached_property
     def _never(self) -> Result:
@@ -152,31 +188,24 @@ class Averaged(Law):
         stuck = ~late.leading_to(~self._spell.inside) & (not self._spell.entering)
         return self._solver.answer(lambda course: course.tail.limit() @ stuck)
 
-    def _new_table(self, grade: Grade, orders: int) -> Timetable | Journeys:
-        """Of the states inside, with so many powers of the time; of the whole chain for 0."""
-        gains = replace(self._gains, orders=orders) if orders else self._whole
+    def _new_table(self, gains: Gains, grade: Grade) -> Timetable | Journeys:
         try:
             return Timetable(gains, self._outlook, grade)
         except TooLarge:
-            if orders > 1:
-                raise AccuracyError(
-                    "averaging a higher moment over a period takes too long, as the model is "
-                    "large or very stiff. Ask for the mean or the survival function."
-                ) from None
             return Journeys(gains, self._outlook, grade, self._allowance)
 
-    def _average(self, times: Floats, read: Reading, orders: int = 1) -> Result:
+    def _average(self, times: Floats, read: Reading) -> Result:
         far = MOST_PERIODS * self._outlook.period
         if np.any((times > far) & (times < math.inf)):
             raise AccuracyError("the time is too many periods long. For the limit, write inf.")
         lengths = np.minimum(times, far)
         self._allowance.renew()
-        found = refine(lambda grade: self._integral(grade, lengths, read, orders), self._tolerance)
+        found = refine(lambda grade: self._integral(grade, lengths, read), self._tolerance)
         error = found.error + NEGLIGIBLE * ((times > 0) & (times < math.inf))
         return replace(found, error=error) / (self._scale * self._outlook.period)
 
-    def _integral(self, grade: Grade, lengths: Floats, read: Reading, orders: int) -> Result:
-        whole, inner = self._table(grade, 0), self._table(grade, orders)
+    def _integral(self, grade: Grade, lengths: Floats, read: Reading) -> Result:
+        whole, inner = self._table(self._whole, grade), self._table(self._gains, grade)
         limit, onset = self._solver.course(grade).state(math.inf), self._outlook.onset
 
         def integrand(

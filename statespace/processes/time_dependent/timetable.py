@@ -24,7 +24,7 @@ class TooLarge(Exception):
 
 
 class Timetable:
-    """Times are counted from the start of a period."""
+    """Times are counted from the start of a period. The gains have one order."""
 
     def __init__(self, gains: Gains, outlook: Outlook, grade: Grade) -> None:
         self._gains, (self._onset, self._period) = gains, outlook
@@ -33,13 +33,15 @@ class Timetable:
             raise TooLarge
         self._stepper = direct
         bounds = gains.chain.pieces(self._onset, self._onset + self._period)
-        self._spans, steps = self._mesh(first_spans(gains.chain, bounds))
+        most = min(_MOST_STEPS, _MEMORY // (gains.chain.size * gains.width))
+        if gains.chain.fastest(bounds) * self._period > most:
+            raise TooLarge
+        self._spans, steps = self._mesh(first_spans(gains.chain, bounds), most)
         self._starts = self._spans.start - self._onset + self._spans.low
         self._interpolates = grade.floor > 1e-20 and _TERMS * steps.size < _MEMORY / 4
         self._slots = 1 << (len(steps) - 1).bit_length()
         idle = np.tile(gains.padded(np.eye(gains.chain.size)), (self._slots - len(steps), 2, 1, 1))
-        lengths = np.append(self._spans.high - self._spans.low, np.zeros(len(idle)))
-        self._levels = [(np.concatenate([steps, idle]).swapaxes(0, 1), lengths)]
+        self._levels = [np.concatenate([steps, idle]).swapaxes(0, 1)]
 
     def between(self, rows: Floats, starts: Floats, lengths: Floats) -> Floats:
         """Each row of a pair, carried from its start for its length of time."""
@@ -47,18 +49,17 @@ class Timetable:
         apart, step = first < last, first % self._slots
         until = np.where(apart, self._spans.high[step], np.maximum(high, low))
         head = self._part(step, low, until, lengths)
-        rows, elapsed = self._then(self._gains.padded(rows), head, 0.0), until - low
+        rows = self._then(self._gains.padded(rows), head)
         place, depth = first + 1, int(np.max(last - first)).bit_length()
         for turn, level in enumerate([*range(depth), *reversed(range(depth))]):
             taken = (place + (1 << level) <= last) & ((turn >= depth) | ((place >> level) % 2 == 1))
-            steps, widths = self._level(level)
-            node = (place[taken] >> level) % len(widths)
-            rows[:, taken] = self._then(rows[:, taken], steps[:, node], elapsed[taken])
-            elapsed[taken] += widths[node]
+            steps = self._level(level)
+            node = (place[taken] >> level) % steps.shape[1]
+            rows[:, taken] = self._then(rows[:, taken], steps[:, node])
             place[taken] += 1 << level
         step = last[apart] % self._slots
         tail = self._part(step, self._spans.low[step], high[apart], lengths[apart])
-        rows[:, apart] = self._then(rows[:, apart], tail, elapsed[apart])
+        rows[:, apart] = self._then(rows[:, apart], tail)
         return np.abs(rows)
 
     def _locate(self, times: Floats) -> tuple[Ints, Floats]:
@@ -99,22 +100,20 @@ class Timetable:
         fit = np.linalg.inv(chebyshev.chebvander(nodes, _TERMS - 1))
         return np.asarray(fit @ values.reshape(2, len(self._starts), _TERMS, -1))
 
-    def _then(self, rows: Floats, steps: Floats, elapsed: Floats | float) -> Floats:
-        return self._gains.then(rows[:, :, None], steps, np.asarray(elapsed)[..., None])[:, :, 0]
+    def _then(self, rows: Floats, steps: Floats) -> Floats:
+        return self._gains.then(rows[:, :, None], steps, 0.0)[:, :, 0]
 
-    def _level(self, level: int) -> tuple[Floats, Floats]:
-        """The products of 2^level steps in a row, and their lengths."""
+    def _level(self, level: int) -> Floats:
+        """The products of 2^level steps in a row."""
         while len(self._levels) <= level:
-            steps, widths = self._levels[-1]
-            second = slice(len(widths) > 1, None, 2)
-            both = self._gains.doubled(steps[:, ::2], widths[::2, None], steps[:, second])
-            self._levels.append((both, widths[::2] + widths[second]))
+            steps = self._levels[-1]
+            second = slice(steps.shape[1] > 1, None, 2)
+            self._levels.append(self._gains.doubled(steps[:, ::2], 0.0, steps[:, second]))
         return self._levels[level]
 
-    def _mesh(self, spans: Spans) -> tuple[Spans, Floats]:
+    def _mesh(self, spans: Spans, most: int) -> tuple[Spans, Floats]:
         """Steps that are accurate from every start."""
         tolerance, floor = self._stepper.grade
-        most = min(_MOST_STEPS, _MEMORY // (self._gains.chain.size * self._gains.width))
         kept: list[Spans] = []
         steps: list[Floats] = []
         while len(spans.low):
