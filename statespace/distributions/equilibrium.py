@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
+from abc import abstractmethod
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from statespace.arrays import Floats
-from statespace.distributions import ageing, combined
-from statespace.distributions.law import Breakpoint, Law
+from statespace.distributions import ageing, combined, quantiles
+from statespace.distributions.law import Breakpoint, Law, at_most_one
 from statespace.distributions.named import Uniform
 from statespace.distributions.table import Table
 from statespace.distributions.tabulated import Tabulated, earliest, latest, panels
@@ -76,6 +77,40 @@ class Equilibrium(Tabulated):
         return self.base.exponential_from()
 
 
+class Integrated(Law):
+    """A law that knows the areas under its survival function better than a table would."""
+
+    @abstractmethod
+    def area_before(self, times: Floats) -> Result:
+        """∫ S over [0, t]."""
+
+    @abstractmethod
+    def area_after(self, times: Floats) -> Result:
+        """∫ S over [t, inf)."""
+
+
+@dataclass(frozen=True)
+class _FromAreas(Equilibrium):
+    """Of order 1. Its table is built only if it serves as a timer."""
+
+    base: Integrated
+
+    def cdf(self, times: Floats) -> Result:
+        return at_most_one(self.base.area_before(times) / self.base.mean())
+
+    def survival(self, times: Floats) -> Result:
+        return at_most_one(self.base.area_after(times) / self.base.mean())
+
+    def density(self, times: Floats) -> Result:
+        return self.base.survival(times) / self.base.mean()
+
+    def quantile(self, probability: float) -> Result:
+        return quantiles.quantile(self, probability)
+
+    def features(self) -> Floats:
+        return self.base.features()
+
+
 def iterated(law: Law, order: int) -> Law | Result:
     if isinstance(law, Equilibrium):
         return iterated(law.base, law.order + order)
@@ -85,5 +120,7 @@ def iterated(law: Law, order: int) -> Law | Result:
         return missing(f"This equilibrium law does not exist: moment {order} is infinite.")
     if law.mean().value == 0:
         return missing("A time that is always 0 has no equilibrium law.")
+    if order == 1 and isinstance(law, Integrated):
+        return _FromAreas(law, 1)
     time = law.fixed_time()
     return Uniform(0.0, time) if time and order == 1 else Equilibrium(law, order)

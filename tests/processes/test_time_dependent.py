@@ -213,6 +213,9 @@ def test_periodic_passage_time():
     covers(d.exponential_distance(), 0.5e-30)
     once = mp.quad(lambda t: mp.exp(-t * t / 2), [0, 2])
     covers(unit("mod(t, 2)").mttf(), once / -mp.expm1(-2))
+    left = unit("mod(t, 2)").evaluate("equilibrium(time_to(down))")
+    covers(left.survival([0, 2, 60, math.inf]), [1, mp.exp(-2), mp.exp(-60), 0])
+    covers(left.cdf(2), -mp.expm1(-2))
     covers(unit("mod(t, 2)").time_to("down").decay_rate(), 1)
 
 

@@ -197,18 +197,25 @@ class Solver:
 
 
 def refine(attempt: Callable[[Grade], Result], tolerance: float) -> Result:
-    """Lower the floor under small probabilities, and the steps' tolerance, as far as needed."""
+    """Lower the floor under small probabilities, and the steps' tolerance, as far as needed.
+
+    If a grade is out of reach, the result of the one before stands, with its error.
+    """
+    result, failure = None, AccuracyError("")
     for number, (share, floor) in enumerate(_GRADES):
         grade = Grade(max(share * min(tolerance, TOLERANCE), 1e-13), floor)
-        with progress.stage("solving the forward equations"), np.errstate(all="ignore"):
-            try:
+        try:
+            with progress.stage("solving the forward equations"), np.errstate(all="ignore"):
                 result = attempt(grade)
-            except Unsettled:
-                if number == len(_GRADES) - 1:
-                    raise
+        except AccuracyError as error:
+            failure = error
+            if isinstance(error, Unsettled):
                 continue
+            break
         if shortfall(result, max(tolerance, _GOOD_ENOUGH if number else 30 * tolerance)) <= 1:
             break
+    if result is None:
+        raise failure
     return result
 
 

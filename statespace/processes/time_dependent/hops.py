@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from statespace.arrays import TINY, Floats
+from statespace.arrays import EPS, TINY, Floats
 from statespace.processes.time_dependent.period import Period
 from statespace.processes.time_dependent.steps import Stepper
 
@@ -68,6 +68,8 @@ class Hops:
         self._level, self._onset, self._length = level, onset, length
         self._tolerance = stepper.grade.tolerance * 4**level
         self._counts, self._solutions = [0], [start]
+        # Rounding may build up alike in both levels, so the coarse one is given more of it.
+        self._shake = 1 + level * 8 * EPS * np.random.default_rng(0).normal(size=self._size)
         self._period = lru_cache(maxsize=None)(self._new_period)
         self._hop = lru_cache(maxsize=1 + _MEMORY // (_MOST_VECTORS * self._size))(self._new_hop)
 
@@ -124,7 +126,7 @@ class Hops:
         basis[0] = x
         for size, row in enumerate(change[:_MOST_VECTORS], start=1):
             row[0], row[len(basis) :] = -counters[0] / x.sum(), counters
-            rest = end - basis[size - 1]
+            rest = end * self._shake - basis[size - 1]
             whole = np.linalg.norm(rest / scale)
             for _ in range(2):
                 rest -= x * (rest.sum() / x.sum())

@@ -11,7 +11,8 @@ import numpy as np
 
 from statespace.arrays import EPS, NEGLIGIBLE, Bools, Floats
 from statespace.distributions import approximation, limits
-from statespace.distributions.law import Breakpoint, Law, at_most_one, moment_overflow
+from statespace.distributions.equilibrium import Integrated
+from statespace.distributions.law import Breakpoint, at_most_one, moment_overflow
 from statespace.errors import AccuracyError, SpecError
 from statespace.numerics import perron
 from statespace.processes.time_dependent.chain import Gains, VaryingChain
@@ -25,17 +26,17 @@ from statespace.processes.time_dependent.course import (
 )
 from statespace.processes.time_dependent.formula import Moments
 from statespace.processes.time_dependent.steps import Grade
-from statespace.result import Result, by_time
+from statespace.result import Result, by_time, stack
 
 _ARRIVING, _STRAYING, _WAITING = np.eye(3)
 _MOST_BREAKPOINTS = 500
 _MOST_PERIODS = 1000  # that are stepped through only to see which states are held
 
 
-class Passage(Law):
+class Passage(Integrated):
     """First passage to `target`, from the time `begin`. Paths that meet `avoid` never arrive.
 
-    Moments and breakpoints are for a `begin` of 0.
+    Moments, areas and breakpoints are for a `begin` of 0.
 
     Args:
         start: The pair of distributions at `begin`, for a grade of accuracy.
@@ -81,6 +82,14 @@ class Passage(Law):
             times, lambda finite: self._solver.rate(finite, _ARRIVING), lambda: Result(0.0)
         )
 
+    def area_before(self, times: Floats) -> Result:
+        return self._total(times, _WAITING)
+
+    def area_after(self, times: Floats) -> Result:
+        """The mean less the area before; in the tail, where that cancels, solved from each time."""
+        rests = zip(times.tolist(), self.mean() - self.area_before(times), strict=True)
+        return stack([rest if rest.accurate else self._area_from(time) for time, rest in rests])
+
     def moment(self, order: int) -> Result:
         """n ∫ t^(n-1) S(t) dt."""
         if self._defective or not self._chain.size:
@@ -110,7 +119,11 @@ class Passage(Law):
         return replace(limit, error=error, tolerance=TOLERANCE)
 
     def exponential_distance(self) -> Result:
-        return approximation.distance(self, self._settled())
+        return approximation.distance(self, self._settled)
+
+    def exponential_from(self) -> float:
+        outlook = self._chain.outlook
+        return self._settled if outlook and not outlook.period else math.inf
 
     def time_scale(self) -> float:
         return self._time_scale
@@ -132,6 +145,16 @@ class Passage(Law):
                 break
         return float(time)
 
+    def _area_from(self, time: float) -> Result:
+        def start(grade: Grade) -> Floats:
+            return self._solver.course(grade).state(time)
+
+        if time == math.inf:
+            return Result(0.0, method=METHOD)
+        later = Solver(self._solver.gains, start, self._tolerance, time)
+        return later.answer(lambda course: course.tail.for_ever()[:, -1], underflow=True)
+
+    @cached_property
     def _settled(self) -> float:
         """A time by which the shares of the states have repeated for a period; inf if none."""
         mean = self.mean().value
