@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy import sparse
 
 from statespace.arrays import EPS, Floats, Ints
 from statespace.numerics.piecewise import Piecewise, polynomials
@@ -46,9 +45,9 @@ def projections(first: Piecewise, second: Piecewise, times: Floats, slops: Float
 
 
 def _add(total: Floats, places: Ints, parts: Floats) -> None:
-    count = len(places)
-    sums = sparse.csc_array((np.ones(count), places, np.arange(count + 1)), (len(total), count))
-    total += np.asarray(sums @ parts.reshape(count, total[0].size)).reshape(total.shape)
+    """Equal places lie side by side."""
+    firsts = np.flatnonzero(np.diff(places, prepend=-1))
+    total[places[firsts]] += np.add.reduceat(parts, firsts)
 
 
 def _of_masses(

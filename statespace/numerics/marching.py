@@ -8,9 +8,9 @@ and if it holds the mass that flows into it, so that no narrow peak slips betwee
 
 from __future__ import annotations
 
-import heapq
 import math
 from dataclasses import replace
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -18,8 +18,9 @@ import numpy as np
 from scipy import sparse
 
 from statespace import progress
-from statespace.arrays import EPS, Floats
+from statespace.arrays import EPS, Bools, Floats
 from statespace.numerics.allowance import Allowance
+from statespace.numerics.breaks import Breaks
 from statespace.numerics.convolution import projections, slop
 from statespace.numerics.piecewise import FINEST, Piecewise, polynomials
 from statespace.numerics.renewal import Atoms, Equation
@@ -32,9 +33,7 @@ _SIDES = np.append(np.ones(_ORDER - 1), -1.0)  # The last point is the limit fro
 _MOST_WORK = 1.5e9  # in numbers handled
 _ABOVE_FLOOR = 1e6  # Near its floor the kernel is mere noise.
 _STEP_WORK = 1e5
-_DENSE_UNKNOWNS = 320
 _RETRIAL = 8  # steps that end at breaks, before one tries to span them again
-_SMOOTH = 7  # A break in a derivative of this order or higher is left to the step control.
 
 
 class _Trial(NamedTuple):
@@ -51,7 +50,8 @@ class Marching:
         kernel = equation.kernel.trimmed(equation.floor)
         # One more degree leaves room for the integral of the last term.
         self._kernel = replace(kernel, terms=np.pad(kernel.terms, ((0, 0), (0, 1), (0, 0))))
-        self._dense, self._smooth = self._kernel.spread_out
+        self._dense, smooth = self._kernel.spread_out
+        self._smooth = smooth.trimmed(equation.floor)
         self._tail = self._smooth.tail()
         # Only the types that a spell of random length can follow need to be convolved.
         self._sources, firsts = np.unique(equation.source[self._dense], return_index=True)
@@ -62,7 +62,8 @@ class Marching:
         self._edges, self._terms = np.zeros(65), np.zeros((64, _ORDER, equation.size))
         self._count, self._cuts, self._work = 0, 0, 0.0
         self._width = equation.shortest / 4
-        self._breaks = _Breaks(equation)
+        self._breaks = Breaks(equation)
+        self._own = lru_cache(maxsize=4)(self._new_own)
 
     def until(self, horizon: float, atoms: Atoms, effort: float = 1.0) -> Piecewise:
         """The density of R to just past the horizon, or as far as this share of the work goes."""
@@ -112,15 +113,13 @@ class Marching:
         past = self._so_far(max(int(recent), 0))
         panel = Piecewise.smooth(np.array([0.0, width]), _FIT[None])
         spread = Piecewise.smooth(past.edges, past.terms[:, :, self._sources])
-        earlier = projections(spread, kernel, times, slops)
-        own = projections(panel, kernel, times - start, slops)
-        weights = atoms.weights[:, self._sources]
-        spikes = replace(spread, terms=spread.terms[:0], points=atoms.times, masses=weights)
-        sudden = projections(spikes, kernel, times, slops)
-        self._work += _STEP_WORK + 300 * len(past.terms) + 10 * earlier.size
-        self._work += self._smooth.terms.size / 4 + _ORDER**2 * kernel.columns / 2
+        if (weights := atoms.weights[:, self._sources]).any():
+            spread = replace(spread, points=atoms.times, masses=weights)
+        earlier, own = projections(spread, self._smooth, times, slops), self._own(width)
+        self._work += _STEP_WORK + 300 * len(past.terms) + 3 * earlier.size
+        self._work += self._smooth.terms.size / 4 + _ORDER**2 * kernel.columns / 8
         heavy, back = self._heavy, times[:, None] - kernel.points[self._heavy]
-        known = self._paired(earlier + sudden, self._smooth.terms)
+        known = self._paired(earlier, self._smooth.terms)
         before = past(back, slops[:, None])[:, :, self._equation.source]
         known += np.einsum("tae,ae->te", before, kernel.masses[heavy])
         coupling = np.zeros((_ORDER, _ORDER, kernel.columns))
@@ -130,7 +129,7 @@ class Marching:
             coupling += np.tensordot(inside, kernel.masses[heavy], axes=(1, 0))
         values = self._solve(coupling, known)
         terms = _FIT @ values
-        waiting = (earlier + sudden)[[0, -1]]
+        waiting = earlier[[0, -1]]
         waiting[1] += own[-1] @ values[:, self._sources]
         under_way = self._paired(waiting, self._tail.terms) + self._fixed(past, terms, start, end)
         lacking, noise = self._balance(terms[0] * width, under_way, times, atoms)
@@ -142,6 +141,11 @@ class Marching:
         lacking[np.abs(lacking) < noise] = 0.0
         leaks = np.abs(lacking) / (width * (allowed + shaken))
         return _Trial(terms, lacking, float(np.nan_to_num(max(errors.max(), leaks.max()), nan=1e9)))
+
+    def _new_own(self, width: float) -> Floats:
+        """The projections of a panel's own polynomials, one for each of its points."""
+        panel = Piecewise.smooth(np.array([0.0, width]), _FIT[None])
+        return projections(panel, self._smooth, width * (_NODES + 1) / 2, np.zeros(_ORDER))
 
     def _balance(
         self, held: Floats, under_way: Floats, times: Floats, atoms: Atoms
@@ -179,28 +183,32 @@ class Marching:
         return sums
 
     def _solve(self, coupling: Floats, known: Floats) -> Floats:
-        """The values at the points, by point and column. No pivoting mixes large with small."""
-        equation, count = self._equation, _ORDER * self._equation.size
-        b = np.array([equation.arriving(row) for row in known]).T.ravel()
-        if count <= _DENSE_UNKNOWNS:
-            blocks = np.zeros((equation.size, _ORDER, equation.size, _ORDER))
-            blocks[equation.target, :, equation.source] = np.moveaxis(coupling, 2, 0)
-            matrix = np.eye(count) - blocks.reshape(count, count)
-            x = self._swept(matrix, b)
-        else:
-            used = np.flatnonzero(coupling.any(axis=(0, 1)))
-            order = used[np.argsort(equation.target[used], kind="stable")]
-            starts = np.searchsorted(equation.target[order], np.arange(equation.size + 1))
-            parts = np.moveaxis(coupling, 2, 0)[order], equation.source[order], starts
-            x = self._swept(sparse.eye_array(count) - sparse.bsr_array(parts, (count, count)), b)
-        return np.asarray(x.reshape(equation.size, _ORDER).T)
+        """The values at the points, by point and type. Only the types that both feed and are fed
+        within the panel take a system of equations."""
+        equation, used = self._equation, np.flatnonzero(coupling.any(axis=(0, 1)))
+        used = used[np.argsort(equation.target[used], kind="stable")]
+        source, target = equation.source[used], equation.target[used]
+        blocks, x = np.moveaxis(coupling, 2, 0)[used], (known @ equation.by_target).T
 
-    def _swept(self, matrix: Any, b: Floats) -> Floats:
+        def feed(chosen: Bools) -> None:
+            np.add.at(x, target[chosen], (blocks[chosen] @ x[source[chosen], :, None])[:, :, 0])
+
+        core, fed = np.intersect1d(source, target), np.isin(source, target)
+        feed(~fed)
+        if (inner := fed & np.isin(target, core)).any():
+            starts = np.append(np.searchsorted(target[inner], core), inner.sum())
+            parts = blocks[inner], np.searchsorted(core, source[inner]), starts
+            links = sparse.bsr_array(parts, (_ORDER * len(core),) * 2)
+            x[core] = self._swept(links, x[core].ravel()).reshape(-1, _ORDER)
+        feed(fed & ~inner)
+        return np.asarray(x.T)
+
+    def _swept(self, links: Any, b: Floats) -> Floats:
+        """(I - links)⁻¹ b. No pivoting mixes large with small."""
         from scipy.sparse.linalg import splu
 
-        matrix = sparse.csc_array(matrix)
-        matrix.eliminate_zeros()
-        self._work += 30 * matrix.nnz
+        matrix = sparse.eye_array(len(b), format="csc") - links.tocsc()
+        self._work += 10 * matrix.nnz
         try:
             return np.asarray(splu(matrix, diag_pivot_thresh=1e-3).solve(b))
         except RuntimeError:
@@ -210,65 +218,3 @@ class Marching:
 def _waits(points: Floats, masses: Floats) -> tuple[Floats, Floats]:
     """The edges between fixed lengths, and the mass beyond each stretch."""
     return np.append(0.0, points[points > 0]), np.cumsum(masses[points > 0][::-1], axis=0)[::-1]
-
-
-class _Breaks:
-    """The times ahead at which the density of R may not be smooth.
-
-    Each has, for every column, the order of the lowest derivative that may jump: -1 for a mass.
-    A break that a panel has passed over was too slight to matter, and leaves no others.
-    """
-
-    def __init__(self, equation: Equation) -> None:
-        self._equation, kernel = equation, equation.kernel
-        self._gains = np.where(kernel.masses > 0, 0.0, np.where(kernel.kinks > 0, 1.0, math.inf))
-        self._kinks = np.where(kernel.kinks > 0, 1.0, math.inf)
-        self._ahead: list[tuple[float, int, Floats]] = []
-        self._pushed = self._atoms_seen = 0
-
-    def roughest(self, start: float, end: float, atoms: Atoms) -> float | None:
-        """The first of the roughest breaks strictly between two times."""
-        self._follow(end, atoms)
-        low, high = start * (1 + 64 * EPS), end * (1 - 64 * EPS)
-        inside = [(orders.min(), time) for time, _, orders in self._ahead if low < time < high]
-        return min(inside)[1] if inside else None
-
-    def pass_to(self, end: float, atoms: Atoms) -> None:
-        self._follow(end, atoms)
-        here = np.full(self._equation.size, math.inf)
-        while self._ahead and self._ahead[0][0] <= end * (1 + 64 * EPS):
-            time, _, orders = heapq.heappop(self._ahead)
-            if time >= end * (1 - 64 * EPS):
-                here = np.minimum(here, orders)
-        if here.min() < _SMOOTH:
-            self._spawn(end, here, self._gains)
-
-    def _follow(self, end: float, atoms: Atoms) -> None:
-        while self._atoms_seen < len(atoms.times) and atoms.times[self._atoms_seen] <= end:
-            orders = np.where(atoms.weights[self._atoms_seen] > 0, -1.0, math.inf)
-            self._spawn(float(atoms.times[self._atoms_seen]), orders, self._kinks)
-            self._atoms_seen += 1
-
-    def _spawn(self, time: float, orders: Floats, gains: Floats) -> None:
-        """Pass a break on through every point of the kernel, those at 0 first."""
-        equation, points = self._equation, self._equation.kernel.points
-        for _ in range(3 if len(points) and points[0] == 0 else 0):
-            found = self._through(orders, gains[0])
-            if orders.min() < 0:
-                self._push(time, found)
-                self._spawn(time, found, self._gains)
-                break
-            orders = np.minimum(orders, found)
-        for point, gain in zip(equation.kernel.points.tolist(), gains, strict=True):
-            if point > 0:
-                self._push(time + point, self._through(orders, gain))
-
-    def _through(self, orders: Floats, gain: Floats) -> Floats:
-        found = np.full(self._equation.size, math.inf)
-        np.minimum.at(found, self._equation.target, orders[self._equation.source] + gain)
-        return found
-
-    def _push(self, time: float, orders: Floats) -> None:
-        if orders.min() < _SMOOTH:
-            self._pushed += 1
-            heapq.heappush(self._ahead, (time, self._pushed, orders))

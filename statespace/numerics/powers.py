@@ -1,28 +1,31 @@
 """The tails of a sum of many independent times, from the product φ of their transforms.
 
 P(S ≤ t) is the integral of exp(s t) φ(s) / s up a line Re s = γ > 0, and -P(S > t) is the same up
-a line γ < 0. Through the saddle point the integrand is a narrow bell with no cancellation, so the
+a line γ < 0. Near the saddle point the integrand is a narrow bell with little cancellation, so the
 trapezoid rule gives either tail to a relative accuracy, in some hundreds of terms.
+
+A heavy tail has no saddle point, as the sum is then large by one long time. It has one again once
+the paths are sorted by their longest time.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import cache
+from typing import Any
 
 import numpy as np
 
 from statespace.arrays import EPS, TINY, Floats
-from statespace.numerics import laplace
+from statespace.numerics import laplace, saddles
 from statespace.numerics.piecewise import Piecewise
 from statespace.result import Result
 
 METHOD = "Laplace inversion through the saddle point"
-_MOST_TERMS = 2**15
-_NEGLECTED = 1e-15  # beside Chernoff's bound on the tail
-_LARGEST_EXPONENT = 600.0
-_STEP = 1.1  # from one line that is tried to the next
+_MOST_TERMS = 2**16
+_NEGLECTED = 1e-10  # the paths with still longer times, beside the tail
 
 
 class Powers:
@@ -32,86 +35,119 @@ class Powers:
     """
 
     def __init__(self, tables: Sequence[Piecewise], infinite: Floats, horizon: float) -> None:
-        self._tables, self._infinite = tables, infinite
-        rates = _STEP ** np.arange(220) / horizon
-        longest = max(table.edges[-1] for table in tables)
-        self._lines = np.concatenate([-rates[rates * longest < _LARGEST_EXPONENT][::-1], rates])
+        self._tables, self._infinite, self._horizon = tables, infinite, horizon
+        self._lines = saddles.lines(1 / horizon, 1e9 / horizon)
+        self._paths = cache(self._new_paths)
 
     def tails(self, counts: Floats, time: float) -> tuple[Result, Result]:
         """P(S ≤ t) and P(S > t), where S sums so many times of each law."""
+        finite, never = self._ending(counts)
+        found, below = self._paths(0.0, math.inf).tail(counts, time)
+        return (found, 1 - found) if below else (finite - found, never + found)
+
+    def heavy_tail(self, counts: Floats, time: float) -> Result:
+        """P(S > t), summed over spans that the longest time may lie in."""
+        total, low = self._ending(counts)[1], 0.0
+        high = 2.0 ** math.ceil(math.log2(self._horizon / counts.max()))
+        while (rest := self._longer(counts, low)) > _NEGLECTED * total.value:
+            paths = self._paths(low, high)
+            found, below = paths.tail(counts, time)
+            total += paths.chance(counts) - found if below else found
+            low, high = high, 2 * high
+        return total + Result(0.0, rest)
+
+    def _ending(self, counts: Floats) -> tuple[Result, Result]:
+        """The chances that all the times end, and that one does not."""
         with np.errstate(divide="ignore"):
-            ending = float(counts @ np.log1p(-self._infinite))
-        finite, never = math.exp(ending), -math.expm1(ending)
-        chernoff = counts @ self._logs + self._lines * time
-        best = 1 + int(np.argmin(chernoff[1:]))  # One line is kept beyond it, to bound the aliases.
-        value, error = self._integral(counts, time, chernoff, best)
-        inexact = 1e-11 - 1e-11 * max(ending, -700.0)
-        if self._lines[best] > 0:
-            below, above = Result(value, error), Result(1 - value, error + EPS)
-        else:
-            below = Result(finite - value, error + inexact * finite)
-            above = Result(never + value, error + inexact * never)
-        return below, above
+            log = float(counts @ np.log1p(-self._infinite))
+        finite, never, inexact = math.exp(log), -math.expm1(log), 1e-11 * (1 - max(log, -700.0))
+        return Result(finite, inexact * finite), Result(never, inexact * never)
 
-    @cached_property
-    def _logs(self) -> Floats:
-        """log φ on the real lines, by law and line."""
-        moments = [
-            laplace.envelope(table, -self._lines, np.zeros(1))[:, 0, 0] for table in self._tables
-        ]
-        return np.asarray(np.log(np.maximum(moments, TINY)))
+    def _longer(self, counts: Floats, age: float) -> float:
+        tails = [_between(table, age, math.inf) for table in self._tables]
+        return float(counts @ [np.abs(tail.areas).sum() + tail.masses.sum() for tail in tails])
 
-    def _integral(
-        self, counts: Floats, time: float, chernoff: Floats, best: int
-    ) -> tuple[float, float]:
-        """The tail on the side of this line, and its error."""
-        line, scale = float(self._lines[best]), math.exp(min(chernoff[best], 0.0))
-        if scale < TINY:
-            return 0.0, TINY
-        spacing = 2 * math.pi / self._period(chernoff, best, time)
-        needed = self._needed(counts, best, spacing)
-        if needed is None:
-            return scale / 2, scale / 2
-        s = line + 1j * spacing * np.arange(needed)
-        found = np.array([np.add(*laplace.transform(t, s, math.inf))[:, 0] for t in self._tables])
-        terms = np.exp(counts @ np.log(found + TINY) + s * time) / s * spacing / math.pi
-        terms[0] /= 2
-        doubts = [
-            laplace.envelope(table.doubt(), np.array([-line]), np.zeros(1)).item()
-            for table in self._tables
-        ]
-        relative = counts @ (np.array(doubts) / np.exp(self._logs[:, best]) + 32 * EPS)
-        rounding = (relative + 4 * EPS * np.abs(s) * time) @ np.abs(terms)
-        return abs(float(terms.real.sum())), float(rounding) + 4 * _NEGLECTED * scale + TINY
+    def _new_paths(self, low: float, high: float) -> _Paths:
+        short = [_between(table, 0.0, low) for table in self._tables] if low else []
+        return _Paths(short, [_between(table, low, high) for table in self._tables], self._lines)
 
-    def _period(self, chernoff: Floats, best: int, time: float) -> float:
-        """The least period P at which the aliases exp(∓γ P) F(t ± P) are negligible, by
-        Chernoff's bound on the lines to either side."""
-        line = self._lines[best]
-        side = self._lines * line > 0
-        gaps = np.append(np.abs(self._lines[side]), 0.0) - abs(line)
-        excess = np.append(chernoff[side], 0.0) - chernoff[best] - math.log(_NEGLECTED)
-        inner, outer = (
-            np.min(excess[some] / np.abs(gaps[some]), initial=math.inf)
-            for some in (gaps < 0, gaps > 0)
+
+class _Paths:
+    """Those on which each time is `short` or `long`, and at least one is long."""
+
+    def __init__(self, short: list[Piecewise], long: list[Piecewise], lines: Floats) -> None:
+        self._tables, self._laws, self._lines = short + long, len(long), lines
+        self._real, self._doubts = (
+            np.array([np.add(*saddles.on_lines(table, lines))[:, 0] for table in tables])
+            for tables in (self._tables, [table.doubt() for table in self._tables])
         )
-        return float(max(inner, min(outer, 1.01 * time) if line > 0 else outer))  # F(0-) = 0
 
-    def _needed(self, counts: Floats, best: int, spacing: float) -> int | None:
+    def chance(self, counts: Floats) -> Result:
+        middle = len(self._lines) // 2
+        value = math.exp(self._log(counts, self._real[:, [middle]] + 0j)[0].real)
+        return Result(value, value * self._relative(counts, middle))
+
+    @np.errstate(all="ignore")
+    def tail(self, counts: Floats, time: float) -> tuple[Result, bool]:
+        """The smaller tail, and whether that is the one below the time."""
+        if not self._real[-self._laws :, len(self._lines) // 2].any():
+            return Result(0.0), False
+        bounds = self._log(counts, self._real + TINY + 0j).real + self._lines * time
+        bounds[~np.isfinite(bounds)] = math.inf
+        below = bool(self._lines[np.argmin(bounds)] >= 0)
+        bounds[self._lines < 0 if below else self._lines > 0] = math.inf
+        most = math.exp(min(bounds.min(), 0.0))
+        line, period = saddles.contour(self._lines, bounds)
+        if most < TINY or not (count := self._needed(counts, line, 2 * math.pi / period)):
+            return Result(most / 2, most / 2 + TINY), below
+        s = self._lines[line] + 2j * math.pi / period * np.arange(count)
+        found = np.array([np.add(*laplace.transform(t, s, math.inf))[:, 0] for t in self._tables])
+        terms = np.exp(self._log(counts, found + TINY) + s * time) / s * 2 / period
+        terms[0] /= 2
+        value = abs(float(terms.real.sum()))
+        rounding = 16 * EPS * np.hypot.reduce(np.abs(terms) * (counts.sum() + np.abs(s) * time))
+        error = value * self._relative(counts, line) + rounding + 1e3 * saddles.NEGLECTED * most
+        return Result(value, error + TINY), below
+
+    def _log(self, counts: Floats, transforms: Any) -> Any:
+        """log φ, from the tables' transforms."""
+        whole = counts @ np.log(self._by_law(transforms))
+        if len(transforms) == self._laws:
+            return whole
+        z = transforms[self._laws :] / transforms[: self._laws]
+        near = np.log1p(2 * z.real + np.abs(z) ** 2) / 2 + 1j * np.arctan2(z.imag, 1 + z.real)
+        gain = counts @ np.where(np.abs(z) < 0.5, near, np.log(1 + z))
+        return whole + np.where(gain.real > -30, np.log(-np.expm1(-gain)), np.pi * 1j - gain)
+
+    def _by_law(self, values: Any) -> Any:
+        return values.reshape(-1, self._laws, *values.shape[1:]).sum(axis=0)
+
+    def _relative(self, counts: Floats, line: int) -> float:
+        """The error that the tables cause."""
+        doubts, sizes = self._doubts[:, line], self._real[:, line] + TINY
+        each = self._by_law(doubts) / self._by_law(sizes) + 32 * EPS
+        return float(counts @ each + np.max(doubts / sizes))
+
+    def _needed(self, counts: Floats, line: int, spacing: float) -> int | None:
         """The number of terms beyond which the moduli are bounded by a negligible sum.
 
         By Cramér's inequality, |φ| ≤ κ from the frequency b on gives |φ| ≤ 1 - (1 - κ²) ω² / 8 b²
-        below it.
+        below it. One time of each law is left out, as it may be the long one.
         """
-        numbers = 32 * 2.0 ** np.arange(0, 24, 0.5)
-        rate = -self._lines[[best]]
-        bounds = np.array(
-            [laplace.envelope(t, rate, spacing * numbers)[0, :, 0] for t in self._tables]
-        )
-        moduli = np.clip(bounds / np.exp(self._logs[:, [best]]), TINY, 1.0)
-        bends = np.maximum.accumulate(((1 - moduli**2) / (8 * numbers**2))[:, ::-1], axis=1)[
-            :, ::-1
-        ]
-        sizes = np.exp(counts @ np.log(np.minimum(moduli, 1 - bends * numbers**2)))
-        enough = (np.cumsum(sizes[::-1])[::-1] < _NEGLECTED) & (numbers <= _MOST_TERMS)
+        numbers, rate = 32 * 2.0 ** np.arange(0, 24, 0.5), -self._lines[[line]]
+        frequencies = np.append(0.0, spacing * numbers)
+        found = [laplace.envelope(table, rate, frequencies)[0, :, 0] for table in self._tables]
+        bounds = self._by_law(np.array(found)) + TINY
+        moduli = np.minimum(bounds[:, 1:] / bounds[:, :1], 1.0)
+        bends = np.maximum.accumulate(((1 - moduli**2) / (8 * numbers**2))[:, ::-1], axis=1)
+        moduli = np.minimum(moduli, 1 - bends[:, ::-1] * numbers**2)
+        sizes = np.exp(np.maximum(counts - 1, 0) @ np.log(moduli))
+        enough = (np.cumsum(sizes[::-1])[::-1] < saddles.NEGLECTED) & (numbers <= _MOST_TERMS)
         return int(numbers[enough][0]) if enough.any() else None
+
+
+def _between(table: Piecewise, low: float, high: float) -> Piecewise:
+    """The panels that start, and the masses that lie, from one age up to another."""
+    panels, points = ((low <= ages) & (ages < high) for ages in (table.edges[:-1], table.points))
+    density = {"terms": table.terms * panels[:, None, None], "slack": table.slack * panels[:, None]}
+    return replace(table, **density, masses=table.masses * points[:, None]).trimmed(0.0)

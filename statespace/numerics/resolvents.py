@@ -63,12 +63,14 @@ class Resolvents:
         table[: kernel.shape[1]] = kernel.T
         left, x = deficit.T.astype(complex), b.T.astype(complex)
         for state, before, after, into, out, fill in self._pivots:
-            inverse = 1 / (left[state] + table[out].sum(axis=0))
+            row = table[out]
+            inverse = 1 / (left[state] + row.sum(axis=0))
             x[state] *= inverse
-            x[after] += x[state] * table[out]
-            table[into] *= inverse
-            left[before] += table[into] * left[state]
-            table[fill] += table[into][:, None] * table[out]
+            if x[state].any():
+                x[after] += x[state] * row
+            table[into] = column = table[into] * inverse
+            left[before] += column * left[state]
+            table[fill] += column[:, None] * row
         for state, before, _, into, _, _ in reversed(self._pivots):
             x[state] += (x[before] * table[into]).sum(axis=0)
         return x.T

@@ -1,204 +1,177 @@
-"""Solves a Markov renewal equation far ahead by skipping the spells of one fixed length.
+"""Solves a Markov renewal equation far ahead by counting its long spells of nearly fixed length.
 
-Call the end of such a spell a *tick*, and split K(s) = B(s) + exp(-s d) A, where A holds the
-masses at the length d. Tick m comes at m d plus a random delay with the transform α M(s)^m, where
-M = (I - B)⁻¹ A. So what follows it is α M^m (I - K)⁻¹ G, on a clock that is m d behind. If the
-delays are short beside d, that clock shows a few cycles where the true one shows thousands.
-
-Each type is doubled, as reached by fixed lengths alone or not, which leaves out the point masses
-of R with no subtraction.
+For the tick m of `Cycles` that is due at t, the answer is the sum of what follows the earlier
+ticks and what follows the others. The first part ends near t and the second starts there. Each is
+inverted through its own saddle point, with a period of a few cycles. That keeps the relative
+accuracy even between two peaks.
 """
 
 from __future__ import annotations
 
 import math
-from typing import Any
+from bisect import bisect
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from statespace.arrays import EPS, TINY, Floats
-from statespace.numerics import laplace
+from statespace.numerics import fourier, laplace, saddles
 from statespace.numerics.allowance import Allowance
-from statespace.numerics.laplace import FEWEST_TERMS, REACH, Complexes, Series
+from statespace.numerics.cycles import MOST_TICKS, Cycles, Powered, advanced, usual_length
+from statespace.numerics.fourier import FEWEST_TERMS, Sampled, Series, Terms
+from statespace.numerics.laplace import Complexes
 from statespace.numerics.piecewise import Piecewise
 from statespace.numerics.renewal import Equation, Question
 
-METHOD = "Laplace inversion past the fixed cycles"
-_MOST_TERMS = 2**17
-_MOST_WORK = 1e9  # terms × the multiplications in one product
-_NUMBERS_AT_ONCE = 5e5
-_NEGLECTED = 1e-12  # what may precede the skipped ticks, relative to what a cycle accrues
-_LEAST_GAIN = 3  # the ratio of the true clock to the one behind
+METHOD = "Laplace inversion by counting cycles"
+_MOST_WORK = 2e9  # terms × the multiplications in one product
+_LEAST_WORK = 1500  # for one term
+_FEWEST_TICKS = 3
 _BLURRED = 0.3
-_MOST_TICKS = 1e8  # Rounding builds up with each.
 
 
 class Ticks:
-    """The equation must have a fixed length; `goal` is the relative error that is aimed at."""
+    """`goal` is the relative error that is aimed at."""
 
     def __init__(self, equation: Equation, goal: float, allowance: Allowance) -> None:
         self._equation, self._goal, self._allowance = equation, goal, allowance
-        self._kernel = kernel = equation.kernel.trimmed(equation.floor)
-        tick = np.argmax(kernel.points * kernel.masses.sum(axis=1))
-        self._length = float(kernel.points[tick])
-        self._ticking = self._doubled(0.0, kernel.masses[tick][None])[0]
-        others = kernel.masses.any(axis=1) & (kernel.points != self._length)
-        self._points, self._masses = kernel.points[others], kernel.masses[others]
-        self._start = np.append(equation.start, np.zeros(equation.size))
-        self._most = min(_MOST_TERMS, _MOST_WORK / len(self._start) ** 3)
-        self._rates = np.append(0.0, 600 / kernel.edges[-1] * 0.6 ** np.arange(40))
-        smooth = Piecewise.smooth(kernel.edges, kernel.terms)
-        self._grown = laplace.envelope(smooth, self._rates, np.zeros(1))[:, 0]
-
-    @staticmethod
-    def serve(equation: Equation, effort: float) -> bool:
-        kernel = equation.kernel
-        small = 2 * FEWEST_TERMS * (2 * equation.size) ** 3 <= effort * _MOST_WORK
-        return small and bool(kernel.masses[kernel.points > 0].any())
+        self._length = usual_length(equation)
+        self._parts = lru_cache(maxsize=16)(self._new_parts)
 
     def response(self, effort: float, question: Question) -> tuple[Floats, Floats]:
-        """The answer and its error, which is inf where too little can be skipped."""
-        question = question._replace(output=question.output.trimmed(self._equation.floor))
-        times = question.times
-        values, errors = np.zeros(len(times)), np.full(len(times), math.inf)
-        left = (times > 2 * _LEAST_GAIN * self._length) & (times < _MOST_TICKS * self._length)
-        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            while left.any() and self._allowance.lasts():
-                first = float(times[left].min())
-                count = self._skippable(question, first)
-                shown = times - count * self._length
-                group = np.flatnonzero(left & (shown <= 2 * shown[left].min()))
-                if count:
-                    values[group], errors[group] = self._after(count, question.only(group), effort)
-                left[group] = False
-        return np.nan_to_num(values), np.where(np.isnan(errors), math.inf, errors)
+        """The answer and its error, which is inf where the share `effort` of the limit on work is
+        too little, or where the spells do not keep time."""
+        (values, errors), times = question.unknown(), question.times
+        length, work = self._length, effort * _MOST_WORK
+        chosen = np.flatnonzero((times > _FEWEST_TICKS * length) & (times < MOST_TICKS * length))
+        if not 0 < 2 * FEWEST_TERMS * len(chosen) * max(self._equation.size**3, _LEAST_WORK) < work:
+            return values, errors
+        most = work / len(chosen) / max(self._cycles.size**3, _LEAST_WORK)
+        with np.errstate(all="ignore"):
+            parts = self._parts(question.output, question.integrate)
+            for k in chosen if most >= 2 * FEWEST_TERMS else ():
+                if self._allowance.lasts():
+                    values[k], errors[k] = self._at(parts, times[k], question.known[k], most)
+        return np.nan_to_num(values), np.where(np.isnan(values + errors), math.inf, errors + TINY)
 
-    def _skippable(self, question: Question, time: float) -> int:
-        """A number of ticks that have all but surely come by this time; 0 if there are few."""
-        skippable, shown = 0, time / _LEAST_GAIN
-        while shown > self._length:
-            count = math.floor((time - shown) / self._length)
-            before, late = self._before(count, question, time - count * self._length)
-            usual = before / count / (1 if question.integrate else self._length)
-            if not late <= _NEGLECTED * usual:
-                break
-            skippable, shown = count, shown / 2
-        return skippable
+    @cached_property
+    def _cycles(self) -> Cycles:
+        return Cycles(self._equation)
 
-    def _before(self, count: int, question: Question, shown: float) -> tuple[float, float]:
-        """All that accrues before this tick, and Chernoff's bound on its part in the answer
-        that comes only after the clock shows this time."""
-        output, rates = question.output, self._rates
-        masses = np.exp(np.outer(rates, self._points)) @ self._masses
-        between = _closure(self._doubled(self._grown, masses))
-        fading = np.exp(-rates * self._length)[:, None, None] * np.eye(len(self._start))
-        step = np.block([[between @ self._ticking, fading], [0 * fading, fading]])
-        sums = _powered(np.append(self._start, 0 * self._start), step, count)
-        spells = (sums[:, :, len(self._start) :] @ between)[:, 0, self._equation.size :]
-        heights = np.abs(output.terms).sum(axis=1)
-        if question.integrate:
-            sizes = np.vstack([heights * output.widths[:, None], output.masses])
-        else:
-            sizes = np.vstack([heights, output.masses / self._equation.grain])
-        ages, used = np.append(output.edges[1:], output.points), sizes.any(axis=1)
-        late = (spells * (np.exp(np.outer(rates, ages[used] - shown)) @ sizes[used])).sum(axis=1)
-        whole = spells[0] @ (output.areas.sum(axis=0) + output.masses.sum(axis=0))
-        return float(whole), 2 * float(np.min(late, initial=math.inf, where=np.isfinite(late)))
+    def _new_parts(self, output: Piecewise, integrate: bool) -> list[_Part]:
+        table, first = advanced(output, self._equation.floor)
+        return [_Part(self._cycles, table, first, integrate, early) for early in (True, False)]
 
-    def _after(self, count: int, question: Question, effort: float) -> tuple[Floats, Floats]:
-        shown = question.times - count * self._length
-        before, late = self._before(count, question, float(shown.min()))
-        series, most = Series(float(shown.max())), max(self._most * effort, 2 * FEWEST_TERMS)
-        values, errors = np.zeros(len(shown)), np.full(len(shown), math.inf)
-        lines = series.reals.astype(complex)
-        reals = self._transform(count, question, lines, 16 * REACH * series.end).real
-        terms, needed = np.zeros(0, dtype=complex), self._blurring(count, series)
-        while needed <= most and self._allowance.lasts():
-            s = series.places(len(terms), needed)
-            pieces = math.ceil(len(s) * len(self._start) ** 2 / _NUMBERS_AT_ONCE)
-            more = [
-                self._transform(count, question, some, REACH * series.end)
-                for some in np.array_split(s, pieces)
-            ]
-            terms, needed = np.concatenate([terms, *more]), 2 * needed
-            values, errors = series.invert(terms, reals, shown)
-            values += before * question.integrate
-            if np.all(errors <= self._goal * (question.known + np.abs(values))):
-                break
-        return values, errors + late + self._drift(count) * np.abs(values) + TINY
+    def _at(self, parts: list[_Part], time: float, known: float, most: float) -> Floats:
+        """The larger part comes first, as the other may then need fewer digits, or none."""
+        count = self._due(parts, time)
+        total = np.array([parts[0].whole(count), 0.0])
+        for part in sorted(parts, key=lambda part: -part.bounds(count, time).min()):
+            found = np.array([0.0, part.ceiling(count, time)])
+            attempts = part.inverted(count, time, self._goal, most)
+            while found[1] > self._goal * (known + abs(total[0] + found[0])):
+                if (better := next(attempts, None)) is None or not self._allowance.lasts():
+                    break
+                found = better
+            total += found
+        return total + np.array([0.0, self._cycles.drift(count) * abs(total[0])])
 
-    def _drift(self, count: int) -> float:
-        """The relative error that builds up in the kernel's mass, spell by spell."""
-        kernel = self._kernel
-        between = _closure(self._doubled(kernel.areas.sum(axis=0)[None], self._masses.sum(axis=0)))[
-            0
-        ]
-        slack = np.bincount(self._equation.source, kernel.widths @ kernel.slack, len(between) // 2)
-        return float(2 * count * np.max(between @ np.tile(slack + 16 * EPS, 2)))
+    def _due(self, parts: list[_Part], time: float) -> int:
+        """The count at which the larger of the two parts' bounds is least."""
 
-    def _blurring(self, count: int, series: Series) -> int:
-        """The number of terms beyond which no ripple can hide: either every random length is
-        resolved, or together they have blurred the time of the last tick that is skipped."""
-        kernel, needed = self._kernel, FEWEST_TERMS
-        areas = np.abs(kernel.areas).sum(axis=0)
+        def least(count: int) -> list[float]:
+            return [part.bounds(count, time).min() for part in parts]
 
-        def reaching(densities: Floats) -> Floats:
-            step = (
-                _closure(self._doubled(densities[None], self._masses.sum(axis=0))) @ self._ticking
+        counts = range(1, math.ceil(4 * time / self._length))
+        above = bisect(counts, False, key=lambda count: bool(np.greater_equal(*least(count))))
+        return min(max(above, 1), above + 1, key=lambda count: max(least(count)))
+
+
+class _Part:
+    """What follows the `early` ticks or else the others, for an `output` that has been advanced
+    by the age `first`. Of an early integral, it is the negative of what is still to come."""
+
+    def __init__(
+        self, cycles: Cycles, output: Piecewise, first: float, integrate: bool, early: bool
+    ) -> None:
+        self._cycles, self._output, self._first = cycles, output, first
+        self._integrate, self._early = integrate, early
+        self._gains = np.add(*saddles.on_lines(output, cycles.lines))
+        self._powered = cycles.before if early else cycles.after
+        self._real = self._powered(cycles.lines, cycles.on_lines, self._gains)
+        self._barred = integrate & (cycles.lines > 0 if early else cycles.lines < 0)
+        self._places = lru_cache(maxsize=8)(self._new_places)
+        self.bounds = lru_cache(maxsize=64)(self._bounds)
+
+    def whole(self, count: int) -> float:
+        """All that the part adds to an integral in the end."""
+        return (
+            float(np.exp(self._real.log(count)[len(self._gains) // 2])) if self._integrate else 0.0
+        )
+
+    def ceiling(self, count: int, time: float) -> float:
+        """A density is taken to be no more than the mass within the finest detail."""
+        width = 1.0 if self._integrate else self._cycles.equation.grain
+        return float(np.exp(self.bounds(count, time).min()) / width)
+
+    def inverted(self, count: int, time: float, goal: float, most: float) -> Iterator[Floats]:
+        """The value and its error, by ever more terms."""
+        bounds, clock = self.bounds(count, time), self._clock(count, time)
+        line, period = saddles.contour(self._cycles.lines, bounds)
+        if not period < math.inf:
+            return
+        series = Series(float(self._cycles.lines[line]), 2.0 ** math.ceil(math.log2(period)))
+        scale = np.exp(bounds[line])
+        aliases = 4 * saddles.NEGLECTED * np.exp(bounds.min())
+        aliases /= 1.0 if self._integrate else self._cycles.equation.shortest
+
+        def transform(s: Complexes) -> Complexes:
+            logs = self._places(series, s[0], len(s)).log(count) + series.line * clock
+            return np.asarray(np.exp(logs - bounds[line]) / (s if self._integrate else 1.0))
+
+        sampled = Sampled(lambda blocks: series.along(transform, blocks, 8 * self._cycles.size**2))
+        terms = self._blurring(series, line, count, goal, most)
+        while terms <= most:
+            blocks = fourier.first_blocks(terms)
+            found = Series(0.0, series.period).invert(
+                Terms(terms, blocks, sampled(blocks)), np.array([clock])
             )
-            return np.asarray(_powered(self._start, step, count)[0, 0, self._equation.size :])
+            value, truncation, noise = scale * np.ravel(found)
+            spread = scale / series.period * np.hypot.reduce(np.abs(sampled(blocks)), axis=None)
+            noise += 16 * EPS * (count + abs(series.line * clock)) * spread
+            yield np.array([value, truncation + noise + aliases])
+            terms = 2 * terms if truncation > noise else 2 * int(most)
 
-        while needed <= self._most:
-            s = series.places(needed // 4, needed // 4 + 1)
-            moduli = np.abs(laplace.transform(kernel, s, REACH * series.end)[0][0])
-            if np.all(moduli <= _BLURRED * areas) or np.all(
-                reaching(moduli) <= self._goal / 100 * reaching(areas)
+    def _bounds(self, count: int, time: float) -> Floats:
+        """The logarithm of Chernoff's bound on each line."""
+        found = self._real.log(count) + self._cycles.lines * self._clock(count, time)
+        underflown = (found == -math.inf) & (self._cycles.lines != 0)
+        return np.where(np.isnan(found) | underflown | self._barred, math.inf, found)
+
+    def _clock(self, count: int, time: float) -> float:
+        """The time, less what the tables have been advanced by."""
+        ticks = Fraction(self._cycles.advance) * (count - self._early)
+        return float(Fraction(time) - ticks - Fraction(self._first))
+
+    def _blurring(self, series: Series, line: int, count: int, goal: float, most: float) -> int:
+        """The number of terms beyond which no ripple can hide: either every random length is
+        resolved, or together they have blurred the time of the tick."""
+        cycles, terms, whole = self._cycles, FEWEST_TERMS, self._real.log(count)[line]
+        while terms <= most:
+            real = cycles.on_lines[:, [line]]
+            moduli = real.copy()
+            moduli[::2] = np.abs(cycles.at(series.at(np.array([terms // 4])))[::2])
+            blurred = self._powered(cycles.lines[[line]], moduli, self._gains[[line]]).log(count)[0]
+            if np.all(moduli[::2] <= _BLURRED * real[::2]) or blurred < whole + math.log(
+                goal / 100
             ):
                 break
-            needed *= 2
-        return needed
+            terms *= 2
+        return terms
 
-    def _transform(self, count: int, question: Question, s: Complexes, reach: float) -> Complexes:
-        density = laplace.transform(self._kernel, s, reach)[0]
-        masses = np.exp(np.outer(-s, self._points)) @ self._masses
-        between = _closure(self._doubled(density, masses))
-        step = between @ self._ticking
-        onward = _closure(np.exp(-s * self._length)[:, None, None] * step)
-        starts = (_powered(self._start, step, count) @ onward @ between)[
-            :, 0, self._equation.size :
-        ]
-        total = (starts * np.add(*laplace.transform(question.output, s, reach))).sum(axis=1)
-        return np.asarray(total / s if question.integrate else total)
-
-    def _doubled(self, densities: Any, masses: Any) -> Any:
-        """Matrices over the doubled types, from rows of the kernel's entries."""
-        size, source, target = self._equation.size, self._equation.source, self._equation.target
-        both = densities + masses
-        matrices = np.zeros((len(both), 2 * size, 2 * size), dtype=both.dtype)
-        matrices[:, source, target] = masses
-        matrices[:, source, size + target] = densities
-        matrices[:, size + source, size + target] = both
-        return matrices
-
-
-def _closure(matrices: Any) -> Any:
-    """Σ Bⁿ as the product of the I + B^(2^k); not a number where that diverges."""
-    total = np.eye(matrices.shape[1]) + matrices
-    for _ in range(40):
-        matrices = matrices @ matrices
-        more = total @ matrices
-        total += more
-        if not (moving := np.abs(more) > EPS * np.abs(total)).any():
-            break
-    total[moving.any(axis=(1, 2))] = math.nan
-    return total
-
-
-def _powered(start: Floats, steps: Any, count: int) -> Any:
-    """start × step^count for each step, as a matrix of one row."""
-    now = np.tile(start, (len(steps), 1, 1))
-    while count:
-        now = now @ steps if count % 2 else now
-        count //= 2
-        steps = steps @ steps if count else steps
-    return now
+    def _new_places(self, series: Series, first: complex, count: int) -> Powered:
+        s = first + series.at(np.arange(count)) - series.line
+        gains = np.add(*laplace.transform(self._output, s, math.inf))
+        return self._powered(s, self._cycles.at(s), gains)

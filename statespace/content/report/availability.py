@@ -100,13 +100,13 @@ def _span(inquiry: Inquiry, limit: Result | None) -> tuple[Span, float] | None:
     began = time.process_time()
     patience = math.inf if isinstance(inquiry.system.process, MarkovChain) else _PATIENCE
     for growth in _GROWTH if limit is not None else ():
-        times = np.union1d(np.geomspace(first, last, 60), np.linspace(0, last, 61)[1:])
+        times = np.linspace(0, last, 61)[1:]
         down = inquiry.curve(OVER_TIME, "unavailability", times)
         if down is None or limit is None:
             return None
         side = np.sign(down.value - limit.value) * _is_apart(down, limit)
         if not side[times > last / 1.5].any():
-            return _settled(times, down.value, side != 0)
+            return _settled(inquiry, limit, np.union1d(np.geomspace(first, last, 60), times))
         if np.count_nonzero(np.diff(side[side != 0])) > _SWINGS:
             break
         plain, last = Span(0, last, log=False), growth * last
@@ -154,7 +154,10 @@ def _is_apart(down: Result, limit: Result) -> Floats:
     )
 
 
-def _settled(times: Floats, values: Floats, apart: np.ndarray) -> tuple[Span, float]:
+def _settled(inquiry: Inquiry, limit: Result, times: Floats) -> tuple[Span, float] | None:
+    if (down := inquiry.curve(OVER_TIME, "unavailability", times)) is None:
+        return None
+    values, apart = down.value, _is_apart(down, limit)
     if not apart.any():
         return Span(0, times[-1], log=False), 0.0
     settles = float(times[np.flatnonzero(apart)[-1] + 1])

@@ -18,10 +18,9 @@ from statespace.numerics.renewal_solver import TOLERANCE
 from statespace.processes.regenerative import stretches
 from statespace.processes.regenerative.races import Race
 from statespace.processes.regenerative.stretches import Detail, Fresh
-from statespace.result import Result, stack
+from statespace.result import Result, better, stack
 
 _FLOOR = 1e-290
-_RARE = 1e-22
 _DOWN = (Phase.FIRST_REPAIR, Phase.REPAIRING)
 
 
@@ -39,31 +38,26 @@ class Counts:
         return Result(np.clip(found.value, 0, 1), found.error, powers.METHOD, tolerance=TOLERANCE)
 
     def _tail(self, count: int, time: float, within: bool, level: float) -> Result:
-        """A time that passes the horizon may as well never end. A heavy tail keeps the line of
-        integration from the saddle point, so it is also tried without its rarest part."""
-        unit, horizon = self._unit, _rounded_up(time)
-        found = self._cut(count, time, within, horizon)
-        if suffices(found, level):
+        """A time that passes the horizon may as well never end."""
+        sums = [
+            (
+                share,
+                self._powers(phase, _rounded_up(time)),
+                np.array([1.0, count + (phase in _DOWN), count]),
+            )
+            for phase, (share, _) in self._unit.starts().items()
+        ]
+        found = sum((share * p.tails(n, time)[within] for share, p, n in sums), Result(0.0))
+        if suffices(found, level) or not within:
             return found
-        laws = [unit.life, unit.repair, *(law for _, law in unit.starts().values())]
-        cut = max(float(law.inverse_above(_RARE / count)) for law in laws)
-        if not 0 < cut < time:
-            return found
-        other = self._cut(count, time, within, _rounded_up(cut)) + Result(0.0, 3 * _RARE)
-        return other if other.error < found.error else found
+        other = sum((share * p.heavy_tail(n, time) for share, p, n in sums), Result(0.0))
+        return better(found, other)
 
-    def _cut(self, count: int, time: float, within: bool, cut: float) -> Result:
-        total = Result(0.0)
-        for phase, (share, _) in self._unit.starts().items():
-            counts = np.array([1.0, count + (phase in _DOWN), count])
-            total += share * self._powers(phase, _rounded_up(time), cut).tails(counts, time)[within]
-        return total
-
-    def _new_powers(self, phase: Phase, horizon: float, cut: float) -> Powers:
+    def _new_powers(self, phase: Phase, horizon: float) -> Powers:
         unit, rate = self._unit, self._unit.catastrophe_rate
         first = unit.starts()[phase][1], 0.0 if phase in _DOWN else rate
         laws = first, (unit.life, rate), (unit.repair, 0.0)
-        tables, infinite = zip(*(self._tabulated(*each, cut) for each in laws), strict=True)
+        tables, infinite = zip(*(self._tabulated(*each, horizon) for each in laws), strict=True)
         return Powers(tables, np.array(infinite), horizon)
 
 

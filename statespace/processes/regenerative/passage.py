@@ -9,8 +9,9 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from statespace.arrays import EPS, Bools, Floats
+from statespace.distributions import ageing
 from statespace.distributions.discrete import merged
-from statespace.distributions.law import Breakpoint, Law
+from statespace.distributions.law import Breakpoint, Law, at_most_one
 from statespace.errors import AccuracyError
 from statespace.numerics.chain import Mass
 from statespace.processes.regenerative import decay
@@ -52,12 +53,12 @@ class Passage(Law):
         return stretch.race.timers[0] if plain and final else None
 
     def cdf(self, times: Floats) -> Result:
-        return _probability(self._at_once + self._total(self._arriving, times))
+        return at_most_one(self._at_once + self._total(self._arriving, times))
 
     def survival(self, times: Floats) -> Result:
         course = self._course
         waiting = over_time(times, lambda t: self._timeline.at(course.alive, t), self._trapped)
-        return _probability(waiting + self._never + self._total(self._straying, times))
+        return at_most_one(waiting + self._never + self._total(self._straying, times))
 
     def density(self, times: Floats) -> Result:
         return over_time(times, lambda t: self._timeline.at(self._arriving, t), lambda: Result(0.0))
@@ -106,7 +107,25 @@ class Passage(Law):
         return not (self._course.diverging(order - 1).any() or self._defective)
 
     def hazard(self, times: Floats) -> Result:
-        return over_time(times, super().hazard, self.decay_rate)
+        """Where the survival function underflows, it is the decay rate, give or take as much as
+        the hazard still differs from that before."""
+        found = over_time(times, super().hazard, self.decay_rate)
+        lost = ~(found.error < math.inf) & (times > 100 * self.mean().value)
+        if not lost.any() or not 0 < (rate := self.decay_rate()).value < math.inf:
+            return found
+        lost &= times * rate.value > 500
+        gaps = abs(super().hazard(np.linspace(200, 400, 8) * math.pi / 3 / rate.value) - rate)
+        errors = np.where(lost, np.max(gaps.value + gaps.error) + rate.error, found.error)
+        return derived(np.where(lost, rate.value, found.value), errors, found, rate)
+
+    def proved_ageing(self) -> str | None:
+        """The hazard is constant if the only way to end is at one rate from everywhere."""
+        course = self._course
+        stays = course.channel < course.nodes.size
+        rates = self._arriving[course.channel]
+        steady = course.size and rates[stays].min() == rates[stays].max() > 0
+        plain = not (rates[~stays].any() or self._at_once.value or self._defective)
+        return ageing.CONSTANT if steady and plain else None
 
     def atoms(self) -> tuple[Floats, Floats]:
         """The first few thousand, of those that are not negligible."""
@@ -174,7 +193,7 @@ class Passage(Law):
 
     def _total(self, weights: Floats, times: Floats) -> Result:
         if not weights[self._course.channel].any():
-            return Result(np.zeros(len(times)))
+            return Result(np.zeros(len(times)), method=_BY_STRUCTURE)
         return over_time(
             times,
             lambda t: self._timeline.total(weights, t),
@@ -184,8 +203,3 @@ class Passage(Law):
     def _trapped(self) -> Result:
         course = self._course
         return course.perturbed(course.counts.limit).total() if course.size else Result(0.0)
-
-
-def _probability(result: Result) -> Result:
-    found = derived(np.minimum(result.value, 1.0), result.error, result)
-    return replace(found, method=found.method or _BY_STRUCTURE)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
@@ -14,11 +13,12 @@ from statespace.distributions.law import Law
 from statespace.expressions.terms import Term
 from statespace.graphs.graph import StateGraph
 from statespace.numerics.chain import Mass
-from statespace.numerics.renewal_solver import TOLERANCE
+from statespace.numerics.convolution import slop
 from statespace.processes import accruals
 from statespace.processes.process import Accrual, Process
 from statespace.processes.regenerative import decay, starts
 from statespace.processes.regenerative.course import Course, Start
+from statespace.processes.regenerative.mission import mission
 from statespace.processes.regenerative.nodes import Nodes
 from statespace.processes.regenerative.offset import offset
 from statespace.processes.regenerative.passage import first_passage
@@ -109,15 +109,13 @@ class Regenerative(Process):
     def mission(self, lengths: Floats, time: float | None) -> Result:
         if time is None or time == math.inf or self.steady:
             return self._long_run_mission.survival(lengths)
+
+        def lasting(start: Start) -> Result:
+            return self._until(start, ~self._graph.is_up).survival(lengths + slop(np.array(time)))
+
         if time == 0:
-            return self._until(self.start, ~self._graph.is_up).survival(lengths)
-        down = ~self._graph.is_up
-        if late := starts.at_late_time(self.timeline, time):
-            return replace(self._until(late, down).survival(lengths), tolerance=TOLERANCE)
-        begun = (starts.at_time(self.timeline, time, level) for level in (0, 1))
-        coarse, fine = (self._until(each, down).survival(lengths) for each in begun)
-        error = fine.error + 2 * np.abs(fine.value - coarse.value) + 1e-8 * fine.value
-        return Result(fine.value, error, "renewal equation by collocation", tolerance=TOLERANCE)
+            return lasting(self.start)
+        return mission(self._timeline_for(Accrual(self.up)), time, lengths, lasting)
 
     def uptime_offset(self) -> Result:
         if self.steady:

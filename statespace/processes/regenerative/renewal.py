@@ -162,7 +162,7 @@ class RenewalProcess(Regenerative):
         if count >= _MOST_COUNTED:
             raise LimitError(f"with these laws, failures are counted only up to {_MOST_COUNTED:,}.")
         few = Term("<=", (terms.variable(COUNT), terms.constant(count)))
-        return self._counting(max(32, 1 << count.bit_length())).at(
+        return self._counting(max(8, 1 << count.bit_length())).at(
             Accrual(few if within else ~few), times
         )
 

@@ -5,22 +5,23 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from statespace.arrays import EPS, NEGLIGIBLE, TINY, Floats, Ints
 from statespace.distributions import quadrature
 from statespace.numerics import piecewise
-from statespace.numerics.chain import Mass, floored
+from statespace.numerics.chain import Mass, Sparse, floored
 from statespace.numerics.flows import Decay, Flow
 from statespace.numerics.piecewise import Piecewise
 from statespace.processes.regenerative.races import Marks, Race
 
 _MANY_RATES = 400
 _PANELS_PER_E = 3
+_NUMBERS_AT_ONCE = 2e6
 
 
 class Detail(NamedTuple):
@@ -38,7 +39,7 @@ class Stretch(ABC):
     """
 
     def __init__(self, race: Race, flow: Flow) -> None:
-        self.race, self.flow = race, flow
+        self.race, self.flow, self.cells = race, flow, race.ways * len(flow.states)
         self.shortest = min(race.shortest, 1 / flow.fastest if flow.fastest else math.inf)
 
     @cached_property
@@ -48,17 +49,18 @@ class Stretch(ABC):
     def channels(self, nodes: int) -> Ints:
         return np.add.outer(np.arange(self.race.ways) * nodes, self.flow.states).ravel()
 
-    def values(self, ages: Floats, detail: Detail, exact: bool = False) -> Floats:
-        """By age and cell. Unless `exact`, they are as a table should have them."""
-        factors = self._factors(ages, detail, exact)
-        values = np.zeros((len(ages), self.race.ways, len(self.flow.states)))
+    def values(self, ages: Floats, detail: Detail, cells: Ints, exact: bool) -> Floats:
+        """By age and for these cells. Unless `exact`, they are as a table should have them."""
+        way, entry = np.divmod(cells, len(self.flow.states))
+        factors, values = self._factors(ages, detail, exact), np.zeros((len(ages), len(cells)))
         live = factors.any(axis=(1, 2))
-        flows = self.flow(ages[live])[:, None]
-        values[live] = np.where(flows > 0, factors[live], 0.0) * flows
+        flows = self.flow(ages[live])[:, entry]
+        factors = factors[live][:, way, entry if factors.shape[2] > 1 else 0]
+        values[live] = np.where(flows > 0, factors, 0.0) * flows
         if exact:  # What has underflowed is not exactly 0.
             faded = (ages > self._fading) & (ages < self.race.end(0.0))
             values[faded] += TINY
-        return values.reshape(len(ages), self.race.ways * len(self.flow.states))
+        return values
 
     def marks(self, detail: Detail) -> Marks:
         ages, masses, kinks = self._marks(detail)
@@ -151,9 +153,13 @@ def mesh(breaks: Floats, shortest: float, horizon: float) -> Floats:
 
 
 def table(
-    stretches: Sequence[Stretch], shortest: float, horizon: float, detail: Detail
+    stretches: Sequence[Stretch],
+    shortest: float,
+    horizon: float,
+    detail: Detail,
+    sums: Sparse | None = None,
 ) -> Piecewise:
-    """All the cells of the stretches, up to the horizon."""
+    """All the cells of the stretches up to the horizon, or else these `sums` of them."""
     marks = [stretch.marks(detail) for stretch in stretches]
     points = piecewise.distinct(np.concatenate([each.ages[each.ages < horizon] for each in marks]))
 
@@ -162,17 +168,42 @@ def table(
         np.add.at(placed, piecewise.nearest(points, ages[ages < horizon]), values[ages < horizon])
         return placed
 
+    masses = np.hstack([spread(each.ages, each.masses) for each in marks])
+    kinks = np.hstack([spread(each.ages, each.kinks) for each in marks])
+    sums = sparse.eye_array(masses.shape[1], format="csr") if sums is None else sums
+    dense = (kinks @ sums).any(axis=0) | (np.arange(sums.shape[1]) == 0)
     probes = [quadrature.graded(shortest / 10, horizon), *(s.probes(detail) for s in stretches)]
     found = piecewise.tabulate(
-        lambda ages: np.hstack([stretch.values(ages, detail) for stretch in stretches]),
+        summed(stretches, sums[:, np.flatnonzero(dense)], detail),
         mesh(points, shortest, horizon),
         np.concatenate(probes),
         *detail,
         tolerance_of(stretches),
     )
-    masses = np.hstack([spread(each.ages, each.masses) for each in marks])
-    kinks = np.hstack([spread(each.ages, each.kinks) for each in marks])
-    return replace(found, points=points, masses=masses, kinks=kinks)
+    terms, slack = (np.zeros((*each.shape[:-1], len(dense))) for each in (found.terms, found.slack))
+    terms[..., dense], slack[..., dense] = found.terms, found.slack
+    return Piecewise(found.edges, terms, slack, points, masses @ sums, kinks @ sums)
+
+
+def summed(
+    stretches: Sequence[Stretch], sums: Sparse, detail: Detail, exact: bool = False
+) -> Callable[[Floats], Floats]:
+    """These sums of the cells of the stretches, as a function of age."""
+    parts, first = [], 0
+    for stretch in stretches:
+        own = sums[first : (first := first + stretch.cells)]
+        if len(used := np.flatnonzero(np.diff(own.indptr))):
+            parts.append((stretch, used, own[used].T))
+
+    def by_age(ages: Floats) -> Floats:
+        total = np.zeros((len(ages), sums.shape[1]))
+        for stretch, used, weights in parts:
+            step = max(1, int(_NUMBERS_AT_ONCE / stretch.cells))
+            for some in (slice(k, k + step) for k in range(0, len(ages), step)):
+                total[some] += (weights @ stretch.values(ages[some], detail, used, exact).T).T
+        return total
+
+    return by_age
 
 
 def tolerance_of(stretches: Sequence[Stretch]) -> float:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from scipy import sparse
@@ -16,18 +16,19 @@ from scipy import sparse
 from statespace.arrays import EPS, Bools, Floats
 from statespace.errors import AccuracyError
 from statespace.numerics import laplace, piecewise
+from statespace.numerics.chain import Sparse
 from statespace.numerics.convolution import slop
-from statespace.numerics.inversion import window
 from statespace.numerics.piecewise import Piecewise
 from statespace.numerics.renewal import Atoms, Equation, Question
 from statespace.numerics.renewal_solver import TOLERANCE, RenewalSolver
+from statespace.numerics.ripples import window
 from statespace.processes.regenerative import stretches
 from statespace.processes.regenerative.course import Course
 from statespace.processes.regenerative.stretches import Detail
-from statespace.result import DEFAULT_TOLERANCE, Result, by_time, derived, stack
+from statespace.result import DEFAULT_TOLERANCE, Default, Result, by_time, derived, stack
 
-_FLOORS = (1e-32, 1e-90, 1e-290)
-_FLOOR_EFFECT = 1e9  # how far the masses that are neglected may add up
+FLOORS = (1e-32, 1e-90, 1e-290)
+FLOOR_EFFECT = 1e9  # how far the masses that are neglected may add up
 _NUMBERS_AT_ONCE = 2e6
 
 
@@ -42,8 +43,7 @@ class Timeline:
 
     def __init__(self, course: Course, decay_rate: Callable[[], float] = float) -> None:
         self.course, self.decay_rate = course, decay_rate
-        # A tolerance other than the default was asked for, or comes with a large model.
-        self.goal = TOLERANCE if course.tolerance == DEFAULT_TOLERANCE else course.tolerance
+        self.goal = TOLERANCE if isinstance(course.tolerance, Default) else course.tolerance
         self.shortest = min([s.shortest for s in course.stretches if s.shortest < math.inf] or [1])
         self._views: dict[float, View] = {}
 
@@ -58,7 +58,7 @@ class Timeline:
         """What is still to accrue in the epoch under way, if none lasts beyond `longest`."""
         return self._deepened(weights, times, lambda v, t: v.pending(weights, t), 1.0, longest)
 
-    def view(self, times: Floats, floor: float = _FLOORS[0], longest: float = 0.0) -> View:
+    def view(self, times: Floats, floor: float = FLOORS[0], longest: float = 0.0) -> View:
         """Tables that serve for these times."""
         first = float(times.min(initial=self.shortest, where=times > 0))
         last = max(float(times.max()), self.shortest, longest)
@@ -84,9 +84,9 @@ class Timeline:
         """Answers that are small beside the floor of the tables are asked of deeper ones."""
         values, errors, parts = np.zeros(len(times)), np.zeros(len(times)), []
         largest = float(weights[self.course.channel].max(initial=0.0))
-        scale = _FLOOR_EFFECT * largest * np.maximum(length, 1.0) * np.ones(len(times))
+        scale = FLOOR_EFFECT * largest * np.maximum(length, 1.0) * np.ones(len(times))
         open_ = np.full(len(times), largest > 0)
-        for floor in _FLOORS:
+        for floor in FLOORS:
             if not open_.any():
                 break
             parts.append(answer(self.view(times[open_], floor, longest), times[open_]))
@@ -97,7 +97,7 @@ class Timeline:
                 errors < 1e-3 * values + 1e3 * neglected
             )
             errors += neglected
-        errors += self.course.start.absolute * scale / _FLOOR_EFFECT
+        errors += self.course.start.absolute * scale / FLOOR_EFFECT
         return derived(
             values, errors, *parts, Result(0.0, method="" if parts else "graph analysis")
         )
@@ -110,11 +110,14 @@ class View:
         self._timeline, self._course = timeline, timeline.course
         self.first, self.last = first, last
         self.detail = Detail(floor, 1e-11 * first)
+        self._outputs = lru_cache(maxsize=8)(
+            lambda key: self.table(self._by_epoch(np.frombuffer(key)))
+        )
 
-    @cached_property
-    def cells(self) -> Piecewise:
+    def table(self, sums: Sparse) -> Piecewise:
+        """These sums of the course's cells."""
         horizon = laplace.REACH * self.last
-        return stretches.table(self._course.stretches, self.first, horizon, self.detail)
+        return stretches.table(self._course.stretches, self.first, horizon, self.detail, sums)
 
     @cached_property
     def equation(self) -> Equation:
@@ -124,12 +127,12 @@ class View:
             course.epoch[links.row] * course.size + links.col, return_inverse=True
         )
         kernel = sparse.csr_array((links.data, (links.row, entry)), (len(course.epoch), len(pairs)))
+        sums = kernel, self._by_epoch(course.alive), self._by_epoch(course.ending)
+        joined = self.table(sparse.hstack(sums, format="csr"))
         return Equation(
             course.start.values,
             *np.divmod(pairs, course.size),
-            self.cells @ kernel,
-            self.cells @ self._by_epoch(course.alive),
-            self.cells @ self._by_epoch(course.ending),
+            joined,
             self._timeline.shortest,
             self.detail.grain,
             self.detail.floor,
@@ -146,13 +149,12 @@ class View:
             values = self._values(ages, by_epoch, exact=True)
             return values, np.where(np.isinf(values), 0.0, values * self._relative)
 
-        return self.response(
-            lambda: self.cells @ by_epoch, exact, times, integrate=False, largest=by_epoch.max()
-        )
+        output = partial(self._output, weights)
+        return self.response(output, exact, times, integrate=False, largest=by_epoch.max())
 
     def total(self, weights: Floats, times: Floats) -> Result:
         by_epoch = self._by_epoch(weights)
-        output = self.cells @ by_epoch
+        output = self._output(weights)
         zero = np.zeros((1, output.columns))
         areas = np.concatenate([zero, np.cumsum(output.areas, axis=0)])
         slack = np.concatenate([zero, np.cumsum(output.slack * output.widths[:, None], axis=0)])
@@ -175,7 +177,7 @@ class View:
 
     def pending(self, weights: Floats, times: Floats) -> Result:
         by_epoch = self._by_epoch(weights)
-        output = (self.cells @ by_epoch).tail()
+        output = self._output(weights).tail()
 
         def tabulated(ages: Floats) -> tuple[Floats, Floats]:
             slack = output.slack[np.searchsorted(output.edges, ages, side="right") - 1]
@@ -187,7 +189,7 @@ class View:
 
     def spikes(self, weights: Floats, horizon: float) -> tuple[Floats, Floats]:
         """The times at which something accrues all at once, and how much."""
-        atoms, output = self.atoms(horizon) or self._first, self.cells @ self._by_epoch(weights)
+        atoms, output = self.atoms(horizon) or self._first, self._output(weights)
         times = np.add.outer(atoms.times[:4096], output.points).ravel()
         return times[times <= horizon], (atoms.weights[:4096] @ output.masses.T).ravel()[
             times <= horizon
@@ -215,6 +217,10 @@ class View:
             np.concatenate([s.marks(self.detail).ages for s in self._course.stretches])
         )
 
+    def _output(self, weights: Floats) -> Piecewise:
+        """G. It is kept, so that the solvers know it again."""
+        return self._outputs(weights.astype(float).tobytes())
+
     def _by_epoch(self, weights: Floats) -> sparse.csr_array:
         """Sums the cells of each epoch, with the weights of their channels."""
         course = self._course
@@ -226,11 +232,7 @@ class View:
         return matrix
 
     def _values(self, ages: Floats, by_epoch: sparse.csr_array, exact: bool) -> Floats:
-        parts = []
-        for some in np.array_split(ages, int(len(ages) * by_epoch.shape[0] / _NUMBERS_AT_ONCE) + 1):
-            cells = [stretch.values(some, self.detail, exact) for stretch in self._course.stretches]
-            parts.append(np.hstack(cells) @ by_epoch)
-        return np.concatenate(parts)
+        return stretches.summed(self._course.stretches, by_epoch, self.detail, exact)(ages)
 
     def response(
         self,
@@ -263,7 +265,7 @@ class View:
         later, apart = times > 0, bool(recent or atoms)
         if self._repeats and later.any() and (not apart or self.equation.kernel.terms.any()):
             # Nothing is gained by an error far below what the floor neglects.
-            known = result.value[later] + self.detail.floor * _FLOOR_EFFECT / TOLERANCE * largest
+            known = result.value[later] + self.detail.floor * FLOOR_EFFECT / TOLERANCE * largest
             question = Question(output(), times[later], integrate, known)
             rest = self.solver.response(question, apart)
             result.value[later] += rest.value
@@ -293,7 +295,8 @@ class View:
             found, doubt = (
                 np.where(weights > 0, each[which], 0.0) * weights for each in within(ages)
             )
-            drift = (32 * EPS * atom + shift) * np.nan_to_num(found.sum(axis=1), posinf=0.0)
+            drift = 32 * EPS * atom + shift + atoms.relative
+            drift *= np.nan_to_num(found.sum(axis=1), posinf=0.0)
             values[first : first + step] = np.bincount(time, found.sum(axis=1), len(some))
             errors[first : first + step] = np.bincount(time, doubt.sum(axis=1) + drift, len(some))
         tolerance = TOLERANCE if len(atoms.times) > 1 else DEFAULT_TOLERANCE

@@ -180,7 +180,7 @@ def test_the_offset_of_a_model_with_two_fates():
 
 
 def test_masses_too_many_to_list_are_not_passed_off_as_smooth():
-    system = unit("empirical([1.1, 2.37, 3.141, 5.5, 7.77])", 0.5)
+    system = unit("empirical([1.1, sqrt(2), 3.1415926535, 5.5, sqrt(60)])", 0.5)
     assert_covers(system.failures(2.5), 0.4, 1e-6, SUMS)
     with pytest.raises(statespace.AccuracyError):
         system.unavailability(300)

@@ -1,0 +1,138 @@
+"""Inverts Laplace transforms by Fourier series, of which whole bands of terms may be left out.
+
+The terms of f(t) exp(-γ t) over a period are its transform along Re s = γ (Dubner and Abate,
+1968). A filter of the shape of erfc makes the series converge exponentially wherever f is smooth
+nearby. Terms are held in numbered blocks.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from statespace.arrays import EPS, Floats, Ints
+from statespace.numerics.laplace import Complexes
+
+BLOCK = 32
+FEWEST_TERMS = 512
+_NUMBERS_AT_ONCE = 1e6
+_EDGE = 5  # blocks, over which the edge of a band fades in
+_LEAST_SLOPE = 11.6  # erfc runs from 2 to 0 over this span, to within rounding
+
+_erfc: Callable[[Floats], Floats] = np.vectorize(math.erfc, otypes=[float])
+
+
+class Terms(NamedTuple):
+    """Some blocks of the first `count` terms, with `values` by block, term and function."""
+
+    count: int
+    blocks: Ints
+    values: Complexes
+
+    @property
+    def numbers(self) -> Ints:
+        return np.add.outer(BLOCK * self.blocks, np.arange(BLOCK))
+
+
+class Inverted(NamedTuple):
+    """Values, with the error that more terms would reduce, and the one that they would not."""
+
+    values: Floats
+    truncation: Floats
+    noise: Floats
+
+
+@dataclass(frozen=True)
+class Series:
+    line: float
+    period: float
+
+    def at(self, numbers: Ints | int) -> Complexes:
+        return np.asarray(self.line + 2j * math.pi / self.period * numbers)
+
+    def along(
+        self, function: Callable[[Complexes], Complexes], blocks: Ints, width: float
+    ) -> Complexes:
+        """A function of evenly spaced places, which handles `width` numbers for each."""
+        longest = max(1, int(_NUMBERS_AT_ONCE / BLOCK / max(width, 250)))
+        runs = np.split(blocks, np.flatnonzero(np.diff(blocks) > 1) + 1)
+        pieces = (run[k : k + longest] for run in runs for k in range(0, len(run), longest))
+        found = [function(self.at(np.arange(BLOCK * p[0], BLOCK * (p[-1] + 1)))) for p in pieces]
+        return np.concatenate(found).reshape(len(blocks), BLOCK, -1)
+
+    def sums(self, terms: Terms, times: Floats, *counts: int) -> tuple[list[Complexes], Floats]:
+        """The filtered sums of so many terms, whose real parts are f; and their rounding."""
+        filters = [_filter(count, terms.blocks.tobytes()) for count in counts]
+        weighted = np.concatenate([each[:, :, None] * terms.values for each in filters], axis=2)
+        turns, parts = 2j * math.pi * times[:, None] / self.period, []
+        for some in np.array_split(turns, math.ceil(len(times) * weighted.size / 3e7)):
+            coarse = np.exp(some * (BLOCK * terms.blocks)) @ weighted.reshape(len(weighted), -1)
+            fine = np.exp(some * np.arange(BLOCK))[:, None]
+            parts.append((fine @ coarse.reshape(len(some), BLOCK, weighted.shape[2]))[:, 0])
+        scale = self._scale(times)[:, None]
+        rounding = 32 * EPS * scale * np.abs(terms.values).sum(axis=(0, 1))
+        return np.split(scale * np.concatenate(parts), len(counts), axis=1), rounding
+
+    def invert(self, terms: Terms, times: Floats) -> Inverted:
+        """One function, without what other periods add.
+
+        The truncation is the modulus of the upper half of the terms, which sees a jump even at
+        the time itself. The noise includes the rounding of each term's phase.
+        """
+        (fine, coarse), rounding = self.sums(terms, times, terms.count, terms.count // 2)
+        shaken = np.abs(terms.values[:, :, 0]) * self.at(terms.numbers).imag
+        phases = 4 * EPS * np.abs(times) * self._scale(times) * np.hypot.reduce(shaken, axis=None)
+        return Inverted(fine[:, 0].real, 4 * np.abs(fine - coarse)[:, 0], rounding[:, 0] + phases)
+
+    def _scale(self, times: Floats) -> Floats:
+        return np.asarray(2 / self.period * np.exp(self.line * times))
+
+
+class Sampled:
+    """The values of a function of blocks, each worked out when it is first needed."""
+
+    def __init__(self, function: Callable[[Ints], Complexes]) -> None:
+        self._function = function
+        self._blocks: Ints = np.zeros(0, dtype=np.intp)
+        self._values: list[Complexes] = []
+
+    def __call__(self, blocks: Ints) -> Complexes:
+        if len(new := np.setdiff1d(blocks, self._blocks, assume_unique=True)):
+            self._values = [np.concatenate([*self._values, self._function(new)])]
+            self._blocks = np.append(self._blocks, new)
+        order = np.argsort(self._blocks)
+        return self._values[0][order[np.searchsorted(self._blocks, blocks, sorter=order)]]
+
+
+def first_blocks(count: int) -> Ints:
+    return np.arange(count // BLOCK)
+
+
+def bands(kept: Ints, count: int) -> tuple[Ints, Floats]:
+    """The blocks that are needed for those `kept`, and weights that fade out smoothly around them.
+
+    The lowest blocks are always kept.
+    """
+    steps = np.arange(-_EDGE, _EDGE + 1)
+    kept = np.union1d(kept, np.arange(-_EDGE, FEWEST_TERMS // BLOCK))
+    blocks = np.unique(np.add.outer(kept, steps))
+    blocks = blocks[(blocks >= 0) & (blocks < count // BLOCK)]
+    gaps = np.subtract.outer(np.append(steps, _EDGE + 1), np.arange(BLOCK) / BLOCK)
+    shares = -np.diff(_erfc(_LEAST_SLOPE / 2 / _EDGE * gaps), axis=0) / 2
+    return blocks, np.isin(np.add.outer(blocks, steps), kept) @ (shares / shares.sum(axis=0))
+
+
+@lru_cache(maxsize=32)
+def _filter(count: int, blocks: bytes) -> Floats:
+    numbers = np.add.outer(BLOCK * np.frombuffer(blocks, np.intp), np.arange(BLOCK))
+    slope = min(count, max(FEWEST_TERMS, count // 4))
+    weights = np.where(numbers < count, 1.0, 0.0)
+    falling = (numbers >= count - slope) & (numbers < count)
+    weights[falling] = _erfc(_LEAST_SLOPE * ((numbers[falling] - count) / slope + 0.5)) / 2
+    weights[numbers == 0] = 0.5
+    return weights

@@ -1,0 +1,133 @@
+"""The point masses of a Markov renewal equation whose fixed lengths are multiples of one step.
+
+What is *pending* at a step says how many spells of each type are due to start at it and at each
+of the next. That moves on linearly: far ahead by squaring if it is small, and else step by step.
+Nothing is subtracted.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from statespace.arrays import EPS, Floats, Ints
+from statespace.numerics.compiled import Kernel
+from statespace.numerics.renewal import Atoms, Equation
+
+_MOST_SQUARED = 1000  # pending numbers
+_MOST_WORK = 1e10  # steps × masses
+_MOST_NUMBERS = 2e6  # steps × types, of those that are held at once
+
+
+def grid_of(equation: Equation) -> Grid | None:
+    """None unless there are fixed lengths above 0 alone, with a common step that is not tiny."""
+    kernel = equation.kernel
+    lengths = kernel.points[kernel.masses.any(axis=1)]
+    if not len(lengths) or lengths[0] == 0:
+        return None
+    most = int(_MOST_NUMBERS / equation.size * lengths[0] / lengths[-1])
+    ratios = (lengths / lengths[0]).tolist()
+    fractions = [Fraction(ratio).limit_denominator(max(most, 1)) for ratio in ratios]
+    steps = math.lcm(*(fraction.denominator for fraction in fractions))
+    exact = np.allclose(np.array(fractions, dtype=float), ratios, rtol=4 * EPS, atol=0)
+    return Grid(equation, float(lengths[0]) / steps) if exact and steps <= most else None
+
+
+class Grid:
+    def __init__(self, equation: Equation, step: float) -> None:
+        self._equation, self._step, kernel = equation, step, equation.kernel
+        point, entry = np.nonzero(kernel.masses)
+        self._delays = np.rint(kernel.points[point] / step).astype(np.intp)
+        self._source, self._target = equation.source[entry], equation.target[entry]
+        self._masses = kernel.masses[point, entry]
+        reached = np.eye(equation.size)[:, np.unique(self._target)]
+        longest = (equation.alive @ reached).trimmed(equation.floor).edges[-1]
+        self._memory = math.ceil(longest / step) + 2
+        # Of the steps ahead and the types, those at which something can be pending.
+        self._due = np.zeros((self._delays.max(), equation.size), dtype=bool)
+        self._due[self._delays - 1, self._target] = True
+        self._due = np.logical_or.accumulate(self._due[::-1])[::-1]
+        self._small = self._due.sum() <= _MOST_SQUARED
+
+    def reaches(self, time: float) -> bool:
+        most = 1 / (64 * EPS) if self._small else _MOST_WORK / len(self._masses)
+        return time / self._step < most and self._memory * self._equation.size < _MOST_NUMBERS
+
+    def recent(self, times: Floats) -> list[Atoms]:
+        """For each time: the first spell, all those that are surely over, and the rest."""
+        start = self._equation.start
+        lasts = np.floor(times * (1 + 16 * EPS) / self._step)
+        order = np.argsort(lasts)
+        skips = np.maximum(lasts[order] - self._memory, 0)
+        pending = np.zeros(self._due.shape)
+        pending[0] = start
+        states = (self._squared if self._small else self._stepped)(self._run(pending, 1)[1], skips)
+        found = []
+        for skip, last, (later, before) in zip(skips, lasts[order], states, strict=True):
+            rows = self._run(later, int(last - skip))[0]
+            used = np.flatnonzero(rows.any(axis=1))
+            places = self._step * np.append([0, 0], skip + 1 + used)
+            drift = 0.0 if self._small else 8 * EPS * skip / self._delays.min()
+            found.append(Atoms(places, np.vstack([start, before, rows[used]]), drift))
+        return [found[k] for k in np.argsort(order)]
+
+    def _run(self, pending: Floats, count: int) -> tuple[Floats, Floats]:
+        """The starts at so many steps, and what is pending after them."""
+        rows = np.pad(pending, ((0, count), (0, 0)))
+        moves = self._delays, self._source, self._target, self._masses
+        _spread.for_work(count * len(self._masses))(rows, count, *moves)
+        return rows[:count], rows[count:] * (rows[count:] > self._equation.floor * EPS)
+
+    def _stepped(self, pending: Floats, counts: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """After each of these rising numbers of steps: what is pending, and what has started."""
+        before, most = np.zeros(self._equation.size), int(_MOST_NUMBERS / 8 / self._equation.size)
+        for gap in np.diff(counts, prepend=0).astype(int).tolist():
+            for done in range(0, gap, most):
+                rows, pending = self._run(pending, min(most, gap - done))
+                before = before + np.ones(len(rows)) @ rows
+            yield pending, before
+
+    def _squared(self, pending: Floats, counts: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """As `_stepped`. Each square has its rows' sums restored to 1."""
+        step, total = self._matrix, np.eye(len(self._matrix))[:, : self._due[0].sum()]
+        now = np.tile(np.append(pending[self._due], 0.0), (len(counts), 1))
+        before = np.zeros((len(counts), self._equation.size))
+        while counts.any():
+            odd = counts % 2 == 1
+            before[np.ix_(odd, self._due[0])] += now[odd] @ total
+            now[odd] = now[odd] @ step
+            total, step, counts = total + step @ total, step @ step, np.floor(counts / 2)
+            step /= step.sum(axis=1, keepdims=True)
+        for row, started in zip(now, before, strict=True):
+            pending = np.zeros(self._due.shape)
+            pending[self._due] = row[:-1]
+            yield pending, started
+
+    @cached_property
+    def _matrix(self) -> Floats:
+        """From what is pending to the same a step later. The last place takes the rest."""
+        equation, due, count = self._equation, self._due, int(self._due.sum())
+        place = np.cumsum(due).reshape(due.shape) - 1
+        step = np.zeros((count + 1, count + 1))
+        step[place[1:][due[1:]], place[:-1][due[1:]]] = 1.0
+        used = due[0, self._source]
+        ends = place[0, self._source[used]], place[self._delays - 1, self._target][used]
+        np.add.at(step, ends, self._masses[used])
+        rest = equation.kernel.areas.sum(axis=0) @ equation.by_source
+        rest += equation.lost.areas.sum(axis=0) + equation.lost.masses.sum(axis=0)
+        step[: due[0].sum(), count] = rest[due[0]]
+        step[~step.any(axis=1), count] = 1.0
+        return np.asarray(step / step.sum(axis=1, keepdims=True))
+
+
+@Kernel
+def _spread(
+    rows: Floats, count: int, delays: Ints, source: Ints, target: Ints, masses: Floats
+) -> None:
+    for now in range(count):
+        for k in range(len(masses)):
+            rows[now + delays[k], target[k]] += rows[now, source[k]] * masses[k]

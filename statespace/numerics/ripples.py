@@ -1,0 +1,180 @@
+"""The frequencies at which the solution of a Markov renewal equation still ripples.
+
+A series of a fixed length would miss a ripple that is faster than its last term. So the windows
+of time are visited from the shortest on, and each has terms for every frequency that is still
+present late in the one before. After many cycles those are a few narrow bands, around the
+multiples of the cycles' own frequency, and the terms between them are left out.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cache, cached_property, partial
+
+import numpy as np
+
+from statespace.arrays import EPS, Floats, Ints
+from statespace.numerics import fourier, laplace
+from statespace.numerics.allowance import Allowance
+from statespace.numerics.fourier import BLOCK, FEWEST_TERMS, Sampled, Series, Terms
+from statespace.numerics.laplace import REACH
+from statespace.numerics.spectrum import Spectrum
+
+DAMPING = 8.0
+PERIODS = 4
+FAINT = 1e-10
+"""The size of a band that is left out, at most, beside the average level."""
+
+_ALWAYS_WHOLE = 4096  # terms
+_HIGHEST = 2**40  # term
+_QUIET_COUNTS = FEWEST_TERMS * 2 ** np.arange(5)
+_HOP = BLOCK // 4  # the terms of one window that become a block of the next
+_HOPS = 8  # to either side, over which the bell around a frequency falls to rounding
+_BELL = np.exp(-0.5 * (np.arange(-_HOPS * _HOP, (_HOPS + 1) * _HOP) / _HOP - 0.5) ** 2)
+
+
+def window(times: Floats) -> Floats:
+    """The end of the window that each time lies in."""
+    return np.asarray(4.0 ** np.ceil(np.log2(times) / 2))
+
+
+class Ripples:
+    """Those of R(t) exp(`tilt` t), down to the relative size `goal`.
+
+    A window is named by its end. No series has more than `most` terms that are not left out.
+    """
+
+    def __init__(self, spectrum: Spectrum, tilt: float, goal: float, allowance: Allowance) -> None:
+        self._spectrum, self._equation = spectrum, spectrum.equation
+        self.tilt, self._goal, self._allowance = tilt, goal, allowance
+        self._needs: dict[float, int] = {}
+        self._bands: dict[tuple[float, int], tuple[Ints, Floats]] = {}
+        self.entries = cache(lambda end: Sampled(partial(self._transform, end)))
+        self._quiet = cache(self._new_quiet)
+        self._blurring = cache(self._new_blurring)
+
+    def series(self, end: float) -> Series:
+        return Series(DAMPING / end - self.tilt, PERIODS * end)
+
+    def needed(self, end: float, time: float, most: float) -> int | None:
+        """The number of terms to start with in a window, from a time on; None if that takes too
+        many to tell."""
+        count = self._quiet(end, max(end / 4, 2.0 ** math.floor(math.log2(time))))
+        count = count or self._needed(end, most)
+        return count and max(count, self._blurring(end))
+
+    def terms(self, end: float, count: int, most: float, values: Sampled) -> Terms | None:
+        """Of these `values`, the bands that matter in the first `count` terms, if few enough."""
+        if count <= _ALWAYS_WHOLE or end < 32 * self._equation.sharp:
+            blocks, weights = fourier.first_blocks(count * (count <= most)), np.ones((1, 1))
+        elif (end, count) in self._bands:
+            blocks, weights = self._bands[end, count]
+        elif count <= _HIGHEST and (before := self._own(end / 4, count // 4, most)):
+            kept = self._lasting(end / 4, before)
+            blocks, weights = self._bands[end, count] = fourier.bands(kept, count)
+        else:
+            return None
+        if not 0 < BLOCK * len(blocks) <= most or not self._allowance.lasts():
+            return None
+        return Terms(count, blocks, values(blocks) * weights[:, :, None])
+
+    def _own(self, end: float, count: int, most: float) -> Terms | None:
+        return self.terms(end, count, most, self.entries(end))
+
+    def _transform(self, end: float, blocks: Ints) -> laplace.Complexes:
+        function = partial(self._spectrum, reach=REACH * end)
+        return self.series(end).along(function, blocks, self._spectrum.resolvents.entries)
+
+    def _needed(self, end: float, most: float) -> int | None:
+        if end <= 32 * self._equation.shortest:
+            return FEWEST_TERMS
+        if end not in self._needs and (count := self._bounded(end, most)):
+            self._needs[end] = count
+        count = None if end in self._needs else self._needed(end / 4, most)
+        if count and (before := self._own(end / 4, count, most)):
+            self._needs[end] = max(FEWEST_TERMS, 4 * self._present(end / 4, before))
+        return self._needs.get(end)
+
+    def _present(self, end: float, terms: Terms) -> int:
+        """The least number of terms that gives the density of R at the end of a window."""
+        counts = [max(terms.count >> halvings, FEWEST_TERMS // 4) for halvings in range(5)]
+        sums, rounding = self.series(end).sums(terms, end * np.array([0.91, 1.0]), *counts)
+        allowed = self._goal * np.abs(sums[0].real) + 100 * rounding
+        for more, fewer in zip(counts, sums[1:], strict=False):
+            if np.any(np.abs(fewer - sums[0]) > allowed):
+                return more
+        return counts[-1]
+
+    def _lasting(self, end: float, terms: Terms) -> Ints:
+        """The blocks of the next window that hold a ripple, by the short-time Fourier transform
+        of the density of R: its terms under a bell around each frequency, summed at a late time."""
+        turned = terms.values * np.exp(2j * math.pi * 0.7 / PERIODS * terms.numbers)[:, :, None]
+        turned[0, 0] /= 2
+        hops = np.pad(turned.reshape(-1, _HOP, turned.shape[2]), ((_HOPS, _HOPS), (0, 0), (0, 0)))
+        count, bell = len(hops) - 2 * _HOPS, _BELL.reshape(-1, _HOP)
+        sizes = np.abs(sum(row @ hops[k : k + count] for k, row in enumerate(bell)))
+        allowed = FAINT * sizes[0] + 32 * EPS * np.abs(turned).sum(axis=(0, 1))
+        return np.asarray(terms.numbers[:, ::_HOP].ravel()[(sizes > allowed).any(axis=1)] // _HOP)
+
+    def _bounded(self, end: float, most: float) -> int | None:
+        """A number of terms that is known to suffice with no visit to the window before.
+
+        Far beyond the longest spell, what has settled is a Markov chain. Its eigenvalues lie in
+        the cone |Im| ≤ |Re| cot(π / n) of Dmitriev and Dynkin, which limits the cycles that last.
+        """
+        size = self._equation.size
+        settled = float(window(np.array(128 * size * self._spectrum.longest)))
+        count = max(FEWEST_TERMS, 1 << (32 * size - 1).bit_length())
+        if end <= settled:
+            return self._quiet(end, end / 4)
+        quicker = end > settled * 4.0 ** min(count / FEWEST_TERMS, 200)
+        return count if quicker and self._needed(settled, most) == FEWEST_TERMS else None
+
+    def _new_quiet(self, end: float, time: float) -> int | None:
+        """A number of terms beyond which every ripple is below rounding by this time, if one is
+        found. It is sought only where visits are costly.
+
+        Above any frequency the line of inversion can be moved to Re s = -θ, if the transform has
+        an envelope there. That envelope × exp(-θ t) bounds the ripple.
+        """
+        spectrum, series = self._spectrum, self.series(end)
+        top = 600 / spectrum.longest
+        if not (spectrum.costly and spectrum.apart) or time * top < 30:
+            return None
+        rates, frequencies = np.geomspace(30 / time, top, 16), series.at(_QUIET_COUNTS // 2).imag
+        level = spectrum(series.at(np.zeros(1, np.intp)), REACH * end)[0].real / end
+        sizes = np.outer(np.exp(-np.minimum(rates * time, 300.0)), 30 * frequencies)
+        with np.errstate(over="ignore"):
+            ripples = spectrum.envelope(rates, frequencies) * sizes[:, :, None]
+        small = (ripples <= 1e-12 * level * math.exp(-self.tilt * time)).all(axis=2).any(axis=0)
+        return int(_QUIET_COUNTS[small][0]) if small.any() else None
+
+    def _new_blurring(self, end: float) -> int:
+        """The number of terms beyond which the spells of random length have blurred every beat.
+
+        Several fixed lengths can beat at frequencies far above those of their cycles. A beat
+        dies out at least as fast as the powers of the kernel's modulus.
+        """
+        equation, kernel = self._equation, self._equation.kernel
+        masses = kernel.masses.sum(axis=0)
+        if np.count_nonzero(kernel.masses[kernel.points > 0].any(axis=1)) < 2:
+            return FEWEST_TERMS
+
+        def lasts(weights: Floats) -> bool:
+            mass = np.ones(equation.size)
+            for _ in range(64):
+                mass = equation.arriving(mass[equation.source] * weights)
+            return bool(min(mass.max(), 1.0) ** max(end / 256 / self._mean_spell, 1) > self._goal)
+
+        count, beating = FEWEST_TERMS, not lasts(masses)
+        while beating and count <= _HIGHEST:
+            s = self.series(end).at(np.array([count // 8]))
+            if not lasts(masses + np.abs(laplace.transform(kernel, s, REACH * end)[0][0])):
+                break
+            count *= 2
+        return count
+
+    @cached_property
+    def _mean_spell(self) -> float:
+        """The longest of those that have a next."""
+        return float(self._equation.alive.areas.sum(axis=0)[self._equation.source].max())

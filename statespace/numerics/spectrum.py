@@ -1,0 +1,71 @@
+"""The Laplace transform of the solution of a Markov renewal equation, R(s) = α (I - K(s))⁻¹."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from statespace.arrays import Floats, Ints
+from statespace.numerics import laplace
+from statespace.numerics.laplace import Complexes
+from statespace.numerics.renewal import Equation
+from statespace.numerics.resolvents import Resolvents
+
+_COSTLY = 300  # the work for one place
+
+
+class Spectrum:
+    """With `apart`, all point masses of R are left out; otherwise only the first, α δ.
+
+    Attributes:
+        longest: The age beyond which no spell lasts.
+        costly: Whether it pays to avoid places by other work.
+    """
+
+    def __init__(self, equation: Equation, apart: bool) -> None:
+        self.equation, self.apart = equation, apart
+        self.resolvents = Resolvents(equation.size, equation.source, equation.target)
+        self.costly = self.resolvents.work >= _COSTLY
+        self._measures = equation.tables.trimmed(equation.floor)
+        self.longest = float(self._measures.edges[-1])
+
+    def __call__(self, s: Complexes, reach: float) -> Complexes:
+        """By place and type, with the spells cut off at `reach`. The places are evenly spaced."""
+        density, masses = laplace.transform(self._measures, s, reach)
+        count = len(self.equation.source)
+        alive, lost = np.split(density[:, count:] + masses[:, count:], 2, axis=1)
+        return self._resolved(density[:, :count], masses[:, :count], s[:, None] * alive + lost)
+
+    @np.errstate(all="ignore")
+    def envelope(self, rates: Floats, frequencies: Floats) -> Floats:
+        """A bound on the modulus at Re s = -rate from each frequency upwards, by rate, frequency
+        and type: the solution with the kernel's moduli, or inf where there is none."""
+        kernel = self.equation.kernel.trimmed(self.equation.floor)
+        moduli, masses = (
+            laplace.envelope(each, rates, frequencies).reshape(-1, kernel.columns)
+            for each in (kernel, replace(kernel, terms=0 * kernel.terms))
+        )
+        found = self._resolved(moduli - masses, masses, 1 - moduli @ self.equation.by_source).real
+        return np.where(found >= 0, found, np.inf).reshape(len(rates), len(frequencies), -1)
+
+    def _resolved(self, density: Any, masses: Any, deficit: Any) -> Complexes:
+        """R - Rₐ = Rₐ (K - Kₐ) (I - K)⁻¹, where Rₐ and Kₐ are the masses that are left out."""
+        equation, solve = self.equation, self.resolvents.solve
+        kernel, first = masses + density, np.tile(equation.start + 0j, (len(deficit), 1))
+        some: Ints = np.arange(len(equation.source))
+        rest = kernel
+        if self.apart and equation.kernel.masses.any():
+            some = equation.kernel.spread_out[0]
+            rest = density[:, some]
+            if self._starts_with_masses:
+                first = solve(masses, deficit + rest @ equation.by_source[some], first)
+        begun = (first[:, equation.source[some]] * rest) @ equation.by_target[some]
+        return solve(kernel, deficit, begun)
+
+    @cached_property
+    def _starts_with_masses(self) -> bool:
+        equation = self.equation
+        return bool(equation.kernel.masses[:, equation.start[equation.source] > 0].any())
