@@ -65,11 +65,15 @@ class Marching:
         self._breaks = Breaks(equation)
         self._own = lru_cache(maxsize=4)(self._new_own)
 
+    @property
+    def reach(self) -> float:
+        return float(self._edges[self._count])
+
     def until(self, horizon: float, atoms: Atoms, effort: float = 1.0) -> Piecewise:
         """The density of R to just past the horizon, or as far as this share of the work goes."""
         end = horizon * (1 + 1e-6)
         with progress.stage("solving the renewal equation"):
-            while (now := float(self._edges[self._count])) <= horizon * (1 + 64 * EPS):
+            while (now := self.reach) <= horizon * (1 + 64 * EPS):
                 if self._work > effort * _MOST_WORK or not self._allowance.lasts():
                     break
                 progress.update(f"{now / horizon:.0%}")

@@ -27,6 +27,7 @@ from statespace.result import Result
 
 TOLERANCE = 1e-6
 _MARCHES = (1.0, 1e-2, 1e-4)  # the tolerance of each level, beside the goal
+_NEAR = 4  # beside the time that marching has reached
 _EFFORTS = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 1.0)
 
 Attempt = Callable[[Question], tuple[Floats, Floats]]
@@ -58,7 +59,8 @@ class RenewalSolver:
     def response(self, question: Question, apart: bool) -> Result:
         """With `apart`, all point masses of R are left out; otherwise only the first."""
         self._allowance.renew()
-        count = len(question.times)
+        count, graininess = len(question.times), 0.0 if apart else self._graininess(question)
+        question = question._replace(known=question.known + graininess / self._goal)
         values, errors, methods = (
             np.zeros(count),
             np.full(count, math.inf),
@@ -72,8 +74,7 @@ class RenewalSolver:
             better = doubt < errors[open_]
             chosen = open_[better]
             values[chosen], errors[chosen], methods[chosen] = found[better], doubt[better], method
-        if not apart:
-            errors += self._graininess(question)
+        errors += graininess
         method = " and ".join(sorted(set(methods) - {""})) or marching.METHOD
         return Result(values, errors, f"renewal equation by {method}", tolerance=TOLERANCE)
 
@@ -95,11 +96,19 @@ class RenewalSolver:
     def _attempts(self, apart: bool) -> Iterator[tuple[str, Attempt]]:
         for effort in _EFFORTS if apart else ():
             yield inversion.METHOD, partial(self._inversion(apart).response, effort)
-            yield ticks.METHOD, partial(self._ticks().response, effort)
             yield marching.METHOD, partial(self._marched, 1, effort)
+            yield ticks.METHOD, partial(self._counted, effort)
         yield inversion.METHOD, partial(self._inversion(apart).response, inversion.PATIENT)
         if apart:
             yield marching.METHOD, partial(self._marched, 2, 1.0)
+
+    def _counted(self, effort: float, question: Question) -> tuple[Floats, Floats]:
+        """Counting cycles is costly for each time, so it leaves those that marching is near."""
+        values, errors = question.unknown()
+        near = _NEAR * self._marching(0).reach if effort < 1 / 4 else 0.0
+        far = np.flatnonzero(question.times > near)
+        values[far], errors[far] = self._ticks().response(effort, question.only(far))
+        return values, errors
 
     def _marched(self, level: int, effort: float, question: Question) -> tuple[Floats, Floats]:
         """The error is the gap to a coarser march on other panels, with the tables' own."""

@@ -92,7 +92,7 @@ def _is_repaired(inquiry: Inquiry) -> bool:
 def _span(inquiry: Inquiry, limit: Result | None) -> tuple[Span, float] | None:
     """Until the curve has settled, with the time that takes; else as far as is useful, with 0."""
     if limit is None:
-        limit = inquiry.attempt(OVER_TIME, lambda: _long_run(inquiry))
+        limit = inquiry.attempt(OVER_TIME, lambda: _plain(inquiry, "unavailability()"))
     last = inquiry.attempt(OVER_TIME, lambda: _first_horizon(inquiry))
     if not last:
         return None
@@ -128,8 +128,9 @@ def _with_spikes(inquiry: Inquiry, times: Floats) -> Floats:
     return times
 
 
-def _long_run(inquiry: Inquiry) -> Result | None:
-    result = inquiry.calculator.quantity(parse("unavailability()")).value
+def _plain(inquiry: Inquiry, expression: str) -> Result | None:
+    """A number that the report does not show."""
+    result = inquiry.calculator.quantity(parse(expression)).value
     return None if result.value is None else result
 
 
@@ -137,6 +138,9 @@ def _first_horizon(inquiry: Inquiry) -> float:
     """A few outages, or a few of the longest timer; failing those, the time to failure."""
     graph = inquiry.system.graph
     times = [law.mean().value for law in graph.laws] if graph else []
+    if times and inquiry.keeps_failing:  # A timer may always be cut short.
+        cycle = inquiry.attempt(OVER_TIME, lambda: _plain(inquiry, "mtbf()"))
+        times = [each if cycle is None else min(each, cycle.value) for each in times]
     outage = inquiry.number("Mean outage", "mean_down_time()") if inquiry.keeps_failing else None
     times = [
         each for each in [*times, 0 if outage is None else outage.value] if 0 < each < math.inf

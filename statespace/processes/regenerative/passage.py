@@ -114,8 +114,14 @@ class Passage(Law):
         if not lost.any() or not 0 < (rate := self.decay_rate()).value < math.inf:
             return found
         lost &= times * rate.value > 500
-        gaps = abs(super().hazard(np.linspace(200, 400, 8) * math.pi / 3 / rate.value) - rate)
-        errors = np.where(lost, np.max(gaps.value + gaps.error) + rate.error, found.error)
+        best = math.inf
+        for depth in (25, 100, 400):
+            gaps = abs(super().hazard(np.linspace(0.52, 1, 8) * depth / rate.value) - rate)
+            if (
+                best := min(best, np.max(gaps.value + gaps.error))
+            ) < self._timeline.goal / 2 * rate.value:
+                break
+        errors = np.where(lost, best + rate.error, found.error)
         return derived(np.where(lost, rate.value, found.value), errors, found, rate)
 
     def proved_ageing(self) -> str | None:

@@ -29,6 +29,7 @@ from statespace.result import DEFAULT_TOLERANCE, Default, Result, by_time, deriv
 
 FLOORS = (1e-32, 1e-90, 1e-290)
 FLOOR_EFFECT = 1e9  # how far the masses that are neglected may add up
+_EARLY = 100  # A time this much below the shortest one needs finer tables.
 _NUMBERS_AT_ONCE = 2e6
 
 
@@ -44,33 +45,34 @@ class Timeline:
     def __init__(self, course: Course, decay_rate: Callable[[], float] = float) -> None:
         self.course, self.decay_rate = course, decay_rate
         self.goal = TOLERANCE if isinstance(course.tolerance, Default) else course.tolerance
-        self.shortest = min([s.shortest for s in course.stretches if s.shortest < math.inf] or [1])
-        self._views: dict[float, View] = {}
+        self.shortest = min(
+            [s.shortest for s in course.stretches if s.shortest < math.inf] or [1.0]
+        )
+        self._views: dict[tuple[float, bool], View] = {}
 
     def at(self, weights: Floats, times: Floats) -> Result:
         """The rate of accrual just after each finite time, for weights ≥ 0 on the channels."""
-        return self._deepened(weights, times, lambda view, t: view.at(weights, t), 1.0)
+        return self._deepened(weights, times, lambda view, t: view.at(weights, t), False)
 
     def total(self, weights: Floats, times: Floats) -> Result:
-        return self._deepened(weights, times, lambda view, t: view.total(weights, t), times)
+        return self._deepened(weights, times, lambda view, t: view.total(weights, t), True)
 
     def pending(self, weights: Floats, times: Floats, longest: float) -> Result:
         """What is still to accrue in the epoch under way, if none lasts beyond `longest`."""
-        return self._deepened(weights, times, lambda v, t: v.pending(weights, t), 1.0, longest)
+        return self._deepened(weights, times, lambda v, t: v.pending(weights, t), False, longest)
 
     def view(self, times: Floats, floor: float = FLOORS[0], longest: float = 0.0) -> View:
         """Tables that serve for these times."""
-        first = float(times.min(initial=self.shortest, where=times > 0))
+        first = min(_EARLY * float(times.min(initial=math.inf, where=times > 0)), self.shortest)
         last = max(float(times.max()), self.shortest, longest)
         if last > 1e150 * min(self.shortest, 1) or first < 1e-150:
             raise AccuracyError("the time is beyond double precision. For the limit, write inf.")
-        known = self._views.get(floor)
+        key = floor, first < self.shortest
+        known = self._views.get(key)
         if known is None or first < known.first or last > known.last:
-            first, last = (
-                (min(first, known.first / 1e3), max(last, known.last)) if known else (first, last)
-            )
-            last = float(window(np.array(last))) * (256 if known else 1)
-            known = self._views[floor] = View(self, first, last, floor)
+            if known:
+                first, last = min(first, known.first / 1e3 ** key[1]), max(last, known.last)
+            known = self._views[key] = View(self, first, 256 * float(window(np.array(last))), floor)
         return known
 
     def _deepened(
@@ -78,13 +80,19 @@ class Timeline:
         weights: Floats,
         times: Floats,
         answer: Callable[[View, Floats], Result],
-        length: Floats | float,
+        total: bool,
         longest: float = 0.0,
     ) -> Result:
         """Answers that are small beside the floor of the tables are asked of deeper ones."""
+        early = (times > 0) & (_EARLY * times < self.shortest)
+        if early.any() and not early.all():
+            groups = (
+                self._deepened(weights, times[k], answer, total, longest) for k in (early, ~early)
+            )
+            return _interleaved(early, *groups)
         values, errors, parts = np.zeros(len(times)), np.zeros(len(times)), []
         largest = float(weights[self.course.channel].max(initial=0.0))
-        scale = FLOOR_EFFECT * largest * np.maximum(length, 1.0) * np.ones(len(times))
+        scale = FLOOR_EFFECT * largest * np.maximum(times * total, 1.0)
         open_ = np.full(len(times), largest > 0)
         for floor in FLOORS:
             if not open_.any():
