@@ -28,9 +28,9 @@ _erfc: Callable[[Floats], Floats] = np.vectorize(math.erfc, otypes=[float])
 
 
 class Terms(NamedTuple):
-    """Some blocks of the first `count` terms, with `values` by block, term and function."""
+    """Some blocks of the first `length` terms, with `values` by block, term and function."""
 
-    count: int
+    length: int
     blocks: Ints
     values: Complexes
 
@@ -84,7 +84,7 @@ class Series:
         The truncation is the modulus of the upper half of the terms, which sees a jump even at
         the time itself. The noise includes the rounding of each term's phase.
         """
-        (fine, coarse), rounding = self.sums(terms, times, terms.count, terms.count // 2)
+        (fine, coarse), rounding = self.sums(terms, times, terms.length, terms.length // 2)
         shaken = np.abs(terms.values[:, :, 0]) * self.at(terms.numbers).imag
         phases = 4 * EPS * np.abs(times) * self._scale(times) * np.hypot.reduce(shaken, axis=None)
         return Inverted(fine[:, 0].real, 4 * np.abs(fine - coarse)[:, 0], rounding[:, 0] + phases)

@@ -106,7 +106,7 @@ class _Answer:
     def invert(self, terms: Terms, times: Floats) -> Inverted:
         """The noise includes what later periods add, and the bands that are left out."""
         values, truncation, noise = self._series.invert(terms, times)
-        if BLOCK * len(terms.blocks) < terms.count:
+        if BLOCK * len(terms.blocks) < terms.length:
             level = self._series.sums(self._lowest(), times, FEWEST_TERMS // 4)[0][0][:, 0]
             noise += 10 * FAINT * np.abs(level.real)
         return Inverted(values, truncation, noise + self._aliases(times))

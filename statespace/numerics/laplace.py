@@ -1,27 +1,21 @@
-"""Laplace transforms of piecewise polynomials, and their inversion by filtered Fourier series."""
+"""Laplace transforms of piecewise polynomials."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from statespace.arrays import EPS, Bools, Floats
+from statespace.arrays import Bools, Floats
 from statespace.numerics.piecewise import NODES, ORDER, Piecewise, gauss, polynomials
 
 Complexes = NDArray[np.complex128]
 
-METHOD = "Laplace inversion"
-FEWEST_TERMS = 512
 REACH = 5
 """A series up to the time T needs the measures up to this many times T."""
 
-_DAMPING = 8.0
-_PERIODS = 4
 _POWERS = 22
 _FACTORIALS = np.array([float(math.factorial(n)) for n in range(_POWERS)])
 _FINE, _FINE_WEIGHTS = legendre.leggauss(32)
@@ -131,65 +125,3 @@ def _by_parts(table: Piecewise, s: Complexes, panels: Bools) -> Complexes:
         total *= least / s
         total += each
     return np.asarray((total / s).T) if len(edges) else total.T
-
-
-class Series:
-    """The Fourier series of f(t) exp(-γ t) with period 4 T, for times from T / 4 to T.
-
-    Its terms are the transform along Re s = γ (Dubner and Abate, 1968). A filter of the shape of
-    erfc makes it converge exponentially wherever f is smooth nearby.
-
-    Attributes:
-        line: γ, which is 8 / T less the rate `tilt` at which f is known to decay.
-    """
-
-    def __init__(self, end: float, tilt: float = 0.0) -> None:
-        self.end, self._tilt = end, tilt
-        self.line = _DAMPING / end - tilt
-        self._period = _PERIODS * end
-        self.reals = _DAMPING / end * np.arange(1, 9) / 16 - tilt
-
-    def places(self, first: int, last: int) -> Complexes:
-        return np.asarray(self.line + 2j * math.pi / self._period * np.arange(first, last))
-
-    def sums(self, terms: Complexes, times: Floats, *counts: int) -> tuple[list[Complexes], Floats]:
-        """The filtered sums of so many terms, whose real parts are f; and their rounding.
-
-        `terms` has a column for each function.
-        """
-        filters = np.zeros((len(counts), len(terms), 1))
-        for row, count in zip(filters, counts, strict=True):
-            row[:count, 0] = _filter(count)
-        weighted = np.hstack(list(filters * terms))
-        turns, block = 2j * math.pi * times / self._period, FEWEST_TERMS // 4
-        fine = np.exp(np.multiply.outer(turns, np.arange(block)))
-        coarse = np.exp(np.multiply.outer(np.arange(0, len(terms), block), turns))
-        blocks = zip(coarse, weighted.reshape(len(coarse), block, -1), strict=True)
-        total = sum(phase[:, None] * (fine @ some) for phase, some in blocks)
-        scale = (2 / self._period * np.exp(self.line * times))[:, None]
-        rounding = 32 * EPS * scale * np.abs(terms).sum(axis=0)
-        return np.split(scale * total, len(counts), axis=1), rounding
-
-    def invert(self, terms: Complexes, on_reals: Floats, times: Floats) -> tuple[Floats, Floats]:
-        """f and its error, given the transform at `places` and at `reals`.
-
-        The error is the modulus of the upper half of the terms, which sees a jump even at the
-        time itself; the rounding; and Chernoff's bound on what later periods add.
-        """
-        (fine, coarse), rounding = self.sums(terms[:, None], times, len(terms), len(terms) // 2)
-        later = np.exp(np.multiply.outer(times + self._period, self.reals + self._tilt))
-        bound = np.min((self.reals + self._tilt) * np.abs(on_reals) * later, axis=1)
-        aliasing = 4 * bound * np.exp(-_DAMPING * _PERIODS - self._tilt * times)
-        return fine[:, 0].real, 4 * np.abs(fine - coarse)[:, 0] + rounding[:, 0] + aliasing
-
-
-_erfc: Callable[[Floats], Floats] = np.vectorize(math.erfc, otypes=[float])
-
-
-@lru_cache(maxsize=16)
-def _filter(count: int) -> Floats:
-    slope = min(count, max(FEWEST_TERMS, count // 4))
-    weights = np.ones(count)
-    weights[-slope:] = _erfc(11.6 * (np.arange(slope) / slope - 0.5)) / 2
-    weights[0] = 0.5
-    return weights

@@ -97,7 +97,7 @@ class Ripples:
 
     def _present(self, end: float, terms: Terms) -> int:
         """The least number of terms that gives the density of R at the end of a window."""
-        counts = [max(terms.count >> halvings, FEWEST_TERMS // 4) for halvings in range(5)]
+        counts = [max(terms.length >> halvings, FEWEST_TERMS // 4) for halvings in range(5)]
         sums, rounding = self.series(end).sums(terms, end * np.array([0.91, 1.0]), *counts)
         allowed = self._goal * np.abs(sums[0].real) + 100 * rounding
         for more, fewer in zip(counts, sums[1:], strict=False):

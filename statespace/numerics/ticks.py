@@ -76,16 +76,17 @@ class Ticks:
                     break
                 found = better
             total += found
-        return total + np.array([0.0, self._cycles.drift(count) * abs(total[0])])
+        total[1] += self._cycles.drift(count) * abs(total[0])
+        return total
 
     def _due(self, parts: list[_Part], time: float) -> int:
         """The count at which the larger of the two parts' bounds is least."""
 
-        def least(count: int) -> list[float]:
-            return [part.bounds(count, time).min() for part in parts]
+        def least(count: int) -> Floats:
+            return np.array([part.bounds(count, time).min() for part in parts])
 
         counts = range(1, math.ceil(4 * time / self._length))
-        above = bisect(counts, False, key=lambda count: bool(np.greater_equal(*least(count))))
+        above = bisect(counts, False, key=lambda count: not np.argmax(least(count)))
         return min(max(above, 1), above + 1, key=lambda count: max(least(count)))
 
 

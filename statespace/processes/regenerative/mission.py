@@ -42,8 +42,8 @@ def mission(
     for floor in FLOORS:
         moment = _Moment(timeline, time, floor)
         early = len(lengths) > _FEW_LENGTHS and moment.is_early()
-        found = None if early else _by_outlook(timeline, time, lengths, floor)
-        found = moment.followed_by(lasting) if found is None else found
+        promised = None if early else _by_outlook(timeline, time, lengths, floor)
+        found = moment.followed_by(lasting) if promised is None else promised
         neglected = FLOOR_EFFECT * floor * (found.error > 0)
         found = replace(found, error=found.error + neglected, tolerance=TOLERANCE)
         if np.all(neglected <= timeline.goal / 10 * found.value):
@@ -54,10 +54,10 @@ def mission(
 def _by_outlook(timeline: Timeline, time: float, lengths: Floats, floor: float) -> Result | None:
     """None if a length is out of its reach."""
     course, outlook, parts = timeline.course, Outlook(timeline, time, floor), []
-    up = course.accruing(course.nodes.graph.is_up * 1.0, np.zeros(len(course.nodes.clocks.source)))
+    up = course.alive * np.resize(course.nodes.graph.is_up[course.nodes.state], len(course.alive))
     for length in lengths.tolist():
         if length == 0:
-            parts.append(timeline.at(up[1], np.array([time]))[0])
+            parts.append(timeline.at(up, np.array([time]))[0])
         elif length < math.inf and (found := outlook.lasts(length)) is not None:
             parts.append(found)
         else:

@@ -66,18 +66,14 @@ class Outlook:
     def _afresh(self, length: float) -> tuple[Piecewise, float] | None:
         """L up to the length, and its relative error: twice the gap to a coarser march."""
         view = Timeline(self._stopped).view(np.array([length]), self._floor)
-        solver = RenewalSolver(view.equation.transposed(), self._goal, float)
-        for level in (1, 2):
-            coarse, fine = (solver.density(length, each) for each in (level - 1, level))
-            if not (coarse and fine and min(coarse.edges[-1], fine.edges[-1]) > length):
-                return None
-            edges = np.append(fine.edges[fine.edges < length], length)
-            places = piecewise.gauss(edges[:-1], edges[1:])[0]
-            sizes = np.abs(fine(places)).max(axis=1) + FLOOR_EFFECT * self._floor / self._goal
-            gap = 2 * float(np.max(np.abs(fine(places) - coarse(places)).max(axis=1) / sizes))
-            if gap < self._goal / 4:
-                break
-        return fine, gap
+        solver = RenewalSolver(view.equation.transposed(), self._goal / 10, float)
+        coarse, fine = (solver.density(length, level) for level in (0, 1))
+        if not (coarse and fine and min(coarse.edges[-1], fine.edges[-1]) > length):
+            return None
+        edges = np.append(fine.edges[fine.edges < length], length)
+        places = piecewise.gauss(edges[:-1], edges[1:])[0]
+        sizes = np.abs(fine(places)).max(axis=1) + FLOOR_EFFECT * self._floor / self._goal
+        return fine, 2 * float(np.max(np.abs(fine(places) - coarse(places)).max(axis=1) / sizes))
 
     def _by_age(
         self, afresh: Piecewise, length: float, horizon: float, detail: stretches.Detail

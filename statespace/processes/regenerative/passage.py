@@ -115,7 +115,7 @@ class Passage(Law):
             return found
         lost &= times * rate.value > 500
         best = math.inf
-        for depth in (25, 100, 400):
+        for depth in (25, 100):
             gaps = abs(super().hazard(np.linspace(0.52, 1, 8) * depth / rate.value) - rate)
             if (
                 best := min(best, np.max(gaps.value + gaps.error))

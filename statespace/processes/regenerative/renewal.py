@@ -29,6 +29,7 @@ from statespace.result import DEFAULT_TOLERANCE, Result, by_time, derived
 _FAILURES = Accrual(failures=True)
 _MOST_COUNTED = 4096  # failures, where each needs states of its own
 _MOST_SPARES = 2**30
+_FEW = 3
 _MANY = 32  # failures, from which their transform is a narrow bell
 _MOST_SUMMED = 256
 
@@ -132,7 +133,7 @@ class RenewalProcess(Regenerative):
     def _tail(self, count: int, times: Floats, within: bool, level: float = math.nan) -> Result:
         """P(at most `count` failures by t), or else P(more). Given a `level`, it is enough to
         tell on which side of that the answer lies."""
-        if count < _MANY:
+        if count < (_MANY if self._closed else _FEW):
             return self._summed(count, times, within)
         return by_time(
             times,
@@ -145,12 +146,11 @@ class RenewalProcess(Regenerative):
         found = self._counts.tail(count, times, within, level)
         if suffices(found, level):
             return found
-        closed = not self.unit.catastrophe_rate and self._sums_best
-        return self._summed(count, times, within) if count < _MOST_SUMMED or closed else found
+        return self._summed(count, times, within) if count < _MOST_SUMMED or self._closed else found
 
     def _summed(self, count: int, times: Floats, within: bool) -> Result:
         with suppress(LimitError):
-            if not self.unit.catastrophe_rate and (self._sums_best or count >= _MOST_COUNTED):
+            if self._closed or (count >= _MOST_COUNTED and not self.unit.catastrophe_rate):
                 law = (
                     total([self._first_failure, self._cycles(count)])
                     if count
@@ -171,11 +171,12 @@ class RenewalProcess(Regenerative):
         return Counts(self.unit)
 
     @cached_property
-    def _sums_best(self) -> bool:
-        """Sums of mixtures, and of smooth laws with no closed form, take longer than counting."""
+    def _closed(self) -> bool:
+        """Whether the times can be summed as laws. Catastrophes bar that, and sums of mixtures and
+        of smooth laws with no closed form take longer than counting."""
         cycles = self._cycles(2)
         smooth = isinstance(cycles, Sum) and len(cycles.breakpoints()) == 1
-        return not (smooth or isinstance(cycles, Mixture))
+        return not (self.unit.catastrophe_rate or smooth or isinstance(cycles, Mixture))
 
     @cached_property
     def _first_failure(self) -> Timer:

@@ -171,7 +171,8 @@ def table(
     masses = np.hstack([spread(each.ages, each.masses) for each in marks])
     kinks = np.hstack([spread(each.ages, each.kinks) for each in marks])
     sums = sparse.eye_array(masses.shape[1], format="csr") if sums is None else sums
-    dense = (kinks @ sums).any(axis=0) | (np.arange(sums.shape[1]) == 0)
+    masses, kinks = np.asarray(masses @ sums), np.asarray(kinks @ sums)
+    dense = kinks.any(axis=0) | (np.arange(sums.shape[1]) == 0)
     probes = [quadrature.graded(shortest / 10, horizon), *(s.probes(detail) for s in stretches)]
     found = piecewise.tabulate(
         summed(stretches, sums[:, np.flatnonzero(dense)], detail),
@@ -182,7 +183,7 @@ def table(
     )
     terms, slack = (np.zeros((*each.shape[:-1], len(dense))) for each in (found.terms, found.slack))
     terms[..., dense], slack[..., dense] = found.terms, found.slack
-    return Piecewise(found.edges, terms, slack, points, masses @ sums, kinks @ sums)
+    return Piecewise(found.edges, terms, slack, points, masses, kinks)
 
 
 def summed(
@@ -200,7 +201,8 @@ def summed(
         for stretch, used, weights in parts:
             step = max(1, int(_NUMBERS_AT_ONCE / stretch.cells))
             for some in (slice(k, k + step) for k in range(0, len(ages), step)):
-                total[some] += (weights @ stretch.values(ages[some], detail, used, exact).T).T
+                values = stretch.values(ages[some], detail, used, exact)
+                total[some] += np.asarray(weights @ values.T).T
         return total
 
     return by_age
