@@ -9,6 +9,7 @@ multiples of the cycles' own frequency, and the terms between them are left out.
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import cache, cached_property, partial
 
 import numpy as np
@@ -61,7 +62,8 @@ class Ripples:
         many to tell."""
         count = self._quiet(end, max(end / 4, 2.0 ** math.floor(math.log2(time))))
         count = count or self._needed(end, most)
-        return count and max(count, self._blurring(end))
+        revived = self._revived(end, most)
+        return count and revived and max(count, revived, self._blurring(end))
 
     def terms(self, end: float, count: int, most: float, values: Sampled) -> Terms | None:
         """Of these `values`, the bands that matter in the first `count` terms, if few enough."""
@@ -94,6 +96,26 @@ class Ripples:
         if count and (before := self._own(end / 4, count, most)):
             self._needs[end] = max(FEWEST_TERMS, 4 * self._present(end / 4, before))
         return self._needs.get(end)
+
+    def _revived(self, end: float, most: float) -> int | None:
+        """A long spell of sharp length may set short cycles ringing anew, and the windows before
+        it show nothing of that. So those around it keep the terms for whatever rings for long
+        after a start in every type."""
+        equation = self._equation
+        if not 2048 * equation.shortest < equation.sharp <= end <= 64 * equation.sharp:
+            return FEWEST_TERMS
+        each = float(window(np.array(equation.sharp / 16)))
+        while each > 32 * equation.shortest:
+            count = self._from_anywhere._needed(each, most)
+            if count != FEWEST_TERMS:
+                return count and int(count * end / each)
+            each /= 4
+        return FEWEST_TERMS
+
+    @cached_property
+    def _from_anywhere(self) -> Ripples:
+        equation = replace(self._equation, start=np.ones(self._equation.size))
+        return Ripples(Spectrum(equation, self._spectrum.apart), 0.0, self._goal, self._allowance)
 
     def _present(self, end: float, terms: Terms) -> int:
         """The least number of terms that gives the density of R at the end of a window."""

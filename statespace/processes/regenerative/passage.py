@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import cache, cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 
 from statespace.arrays import EPS, Bools, Floats
-from statespace.distributions import ageing
+from statespace.distributions import ageing, approximation
 from statespace.distributions.discrete import merged
 from statespace.distributions.law import Breakpoint, Law, at_most_one
 from statespace.errors import AccuracyError
@@ -123,6 +124,22 @@ class Passage(Law):
                 break
         errors = np.where(lost, best + rate.error, found.error)
         return derived(np.where(lost, rate.value, found.value), errors, found, rate)
+
+    def exponential_distance(self) -> Result:
+        """A tiny distance drowns in the error of the late cdf. If the hazard is periodic, it is
+        the early peak that has stopped growing from one span of cycles to four times as many."""
+        found = super().exponential_distance()
+        if found.accurate or not (period := float(self.breakpoints()[-1].time)):
+            return found
+        spans = period * 4.0 ** np.arange(1, 6)
+        peaks = (
+            approximation.distance(self, span) for span in spans[spans < self.mean().value / 10]
+        )
+        for before, peak in pairwise(peaks):
+            peak = replace(peak, error=peak.error + abs(peak.value - before.value))
+            if peak.accurate and peak.value + peak.error >= found.value - found.error:
+                return peak
+        return found
 
     def proved_ageing(self) -> str | None:
         """The hazard is constant if the only way to end is at one rate from everywhere."""
