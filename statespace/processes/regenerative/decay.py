@@ -13,7 +13,8 @@ from statespace.processes.regenerative.course import Course
 from statespace.result import Result, derived
 
 _METHOD = "Cramér-Lundberg root"
-_TRUSTED = 0.94  # Quadratures of exp(θ a) reach far enough up to this share of a tail's rate.
+_TRUSTED = 0.94  # Quadratures of exp(θ a) reach far enough up to this share of a tail's rate,
+_NEAREST = 1 - 1e-9  # and up to this share where the timers' hazards are known beyond underflow.
 
 
 def decay_rate(course: Course) -> Result:
@@ -83,5 +84,5 @@ def _own_rate(course: Course, epochs: Bools) -> tuple[Result, float]:
             own = Result(0.0) if endless else perron.decay_rate(chain, course.tolerance)
             rates.append(sum((timer.decay_rate() for timer in stretch.race.timers), own))
             share = _TRUSTED if stretch.race.timers else 1 - 1e-12
-            trusted = min(trusted, share * rates[-1].value)
+            trusted = min(trusted, max(share * rates[-1].value, _NEAREST * stretch.race.far[1]))
     return min(rates, key=float), trusted

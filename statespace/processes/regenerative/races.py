@@ -14,8 +14,11 @@ from statespace.arrays import EPS, TINY, Bools, Floats
 from statespace.distributions import quadrature
 from statespace.distributions.quadrature import Rule
 from statespace.distributions.timer import Timer
-from statespace.numerics.piecewise import FINEST, distinct, nearest
+from statespace.numerics import piecewise
+from statespace.numerics.piecewise import FINEST, Piecewise, distinct, nearest
+from statespace.result import stack
 
+_FAR = 1e-200
 _ROUNDS = 30
 _NUMBERS_AT_ONCE = 4e6
 
@@ -124,6 +127,32 @@ class Race:
                 break
             cuts = np.append(cuts, more)
         return values, float(errors.sum()) + self.accuracy
+
+    @cached_property
+    def far(self) -> tuple[float, float]:
+        """An age beyond which the race is known by its hazards alone, and the rate at which it
+        then decays. The rate is 0 unless it is finite, and those hazards are known."""
+        rate = sum(timer.decay_rate().value for timer in self.timers)
+        if not 0 < rate < math.inf:
+            return math.inf, 0.0
+        age = self.end(_FAR)
+        known = all(timer.hazard(age * np.array([2, 1e7])).accurate for timer in self.timers)
+        return age, rate * known
+
+    def far_rule(self, growth: float) -> tuple[Floats, Floats, float]:
+        """For integrals of exp(`growth` a) beyond the `far` age, where the survival function
+        underflows: ages, their weights by way, and the weights' relative error."""
+        first, rate = self.far
+        edges = first * 1.25 ** np.arange(math.log1p(200 / (rate - growth) / first) / 0.2 + 2)
+        ages, weights = (each.ravel() for each in piecewise.gauss(edges[:-1], edges[1:]))
+        hazards = stack([timer.hazard(ages) for timer in self.timers])
+        slopes = (hazards.value.sum(axis=0) - growth).reshape(-1, piecewise.ORDER, 1)
+        spent = Piecewise.smooth(edges, piecewise.FIT @ slopes).cumulative()(ages)[:, 0]
+        alive = np.exp(np.log(self.factors(edges[:1])[0, 0]) + growth * first - spent)
+        shares = alive * weights
+        doubts = np.cumsum((hazards.error.sum(axis=0) + 4 * EPS * rate) * weights)
+        error = float(shares @ doubts / (shares.sum() + TINY)) + 1e3 * EPS
+        return ages, shares[:, None] * np.column_stack([np.ones(len(ages)), *hazards.value]), error
 
     def _others(self, way: int, ages: Floats) -> Floats:
         """The probability that no other timer comes first. Way 0 goes by the first timer."""

@@ -100,7 +100,14 @@ class Fresh(Stretch):
         scale = 1 / (flow.fastest + abs(rate)) if flow.fastest or rate else math.inf
 
         def integrate(way: int, basis: Callable[[Floats], Floats]) -> tuple[Floats, float]:
-            return race.integral(way, lambda a: basis(a) * weight(a, order, rate)[:, None], scale)
+            def weighted(ages: Floats) -> Floats:
+                return basis(ages) * weight(ages, order, rate)[:, None]
+
+            if order or rate >= 0 or not 0.9 < -rate / (race.far[1] or math.inf) < 1:
+                return race.integral(way, weighted, scale)
+            near, error = race.integral(way, weighted, scale, (0.0, race.far[0]))
+            ages, weights, doubt = race.far_rule(-rate)
+            return near + weights[:, way] @ basis(ages), error + doubt
 
         def over_basis(way: int) -> tuple[Floats, float]:
             if isinstance(flow, Decay) and flow.width > _MANY_RATES:

@@ -228,3 +228,41 @@ def test_a_thousand_levels_with_rates_of_their_own():
         climbs.append(1 / rate + climbs[-1] / mp.expm1(rate))
     ladder = statespace.load({"variables": {"n": {"max": 1000}}, "rules": rules, "up": "n < 1000"})
     assert_covers(ladder.mttf(), mp.fsum(climbs))
+
+
+def test_the_default_tolerance_is_met_over_time_if_it_is_asked_for():
+    keys = {"renewal": {"life": "uniform(low=0, high=1)"}}
+    found = statespace.load(keys, tolerance=1e-9).failure_frequency(2)
+    assert_covers(found, mp.e**2 - 2 * mp.e, 1e-9)
+
+
+def test_a_test_that_changes_nothing_leaves_the_hazard_constant():
+    life = proof_tested(2e-6, 8760).time_to("down")
+    assert life.exponential_distance().value == 0
+    assert life.ageing().value == "constant"
+
+
+def test_a_tiny_distance_under_a_periodic_hazard():
+    """Two units that are both renewed at each test. The gap peaks halfway to the first."""
+    lam, test = 1e-12, {"after": 8760, "clock": "test"}
+    system = model(
+        "two one dead",
+        ("two", "one", {"rate": 2 * lam}),
+        ("one", "dead", {"rate": lam}),
+        (["two", "one", "dead"], "two", test),
+    )
+    truth = (mp.mpf(lam) * 4380) ** 2
+    assert_covers(system.time_to("down").exponential_distance(), truth, 1e-6, 2e-8)
+
+
+def test_the_hazard_where_survival_underflows():
+    """With a fixed repair of 1, the rate θ solves (2λ - θ) exp(λ - θ) = 2λ."""
+    rate = mp.findroot(lambda x: (0.02 - x) * mp.exp(0.01 - x) - 0.02, 2e-4)
+    assert_covers(pair(0.01, 1).time_to("down").hazard(1e9), rate, 1e-6, 1e-12)
+
+
+@pytest.mark.parametrize(("shape", "again"), [(0.5, 0.1), (2, 1e-3)])
+def test_a_decay_rate_close_to_that_of_a_timer(shape, again):
+    timing = {"after": f"gamma(shape={shape}, rate=3)"}
+    system = model("u d", ("u", {"u": again, "d": 1 - again}, timing))
+    assert_covers(system.time_to("down").decay_rate(), 3 * (1 - mp.mpf(again) ** (1 / shape)))

@@ -43,6 +43,11 @@ def test_every_measure(seed):
     compare(statespace.load(as_spec(model)), statespace.load(expanded(model)), MEASURES)
 
 
+def test_a_curve_of_missions():
+    model, measure = random_model(3), "mission_reliability([0, 0.5, 2, 8, inf], 3)"
+    compare(statespace.load(as_spec(model)), statespace.load(expanded(model)), [measure])
+
+
 @pytest.mark.parametrize("seed", range(100, 130))
 def test_long_run_and_moments(seed):
     model = random_model(seed, weather=seed % 2 == 1)

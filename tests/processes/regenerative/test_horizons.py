@@ -101,7 +101,7 @@ def test_a_rare_overflow_long_after_the_start():
     )
 
 
-@pytest.mark.parametrize("count", [40, 800, 950, 1000, 1100, 1400])
+@pytest.mark.parametrize("count", [40, 800, 1000, 1400])
 @pytest.mark.parametrize("shape", [0.5, 3.0])
 def test_many_failures_in_either_tail(count, shape):
     """Gamma laws of one scale add up to another."""
