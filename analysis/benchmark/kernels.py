@@ -37,12 +37,8 @@ def rows(setting: Setting) -> Iterator[Row]:
 
 
 def _largest() -> Row:
-    what, target = "cluster N=512, 9,465,876 states", "solved within 4 GB"
-    try:
-        run = solve(CLUSTER, "probability(premium)", repeats=1, N=512)
-    except RuntimeError as failure:
-        return Row(what, str(failure).strip().rpartition(": ")[2], target, False)
-    return Row(what, str(run), target, run.megabytes <= 4096)
+    run = solve(CLUSTER, "probability(premium)", repeats=1, N=512)
+    return Row("cluster N=512, 9,465,876 states", str(run), "within 4 GB", run.megabytes <= 4000)
 
 
 def _compiling(setting: Setting) -> Row:

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
+from statespace import progress
 from statespace.arrays import EPS, TINY, Floats, Ints
 from statespace.numerics.chain import Chain, Sparse
 from statespace.numerics.compiled import Kernel
@@ -23,7 +24,9 @@ DENSE_SIZE = 400
 _PLANNED_AT_ONCE = 5000  # states up to which finding a good order costs next to nothing
 _QUICK_WORK = 5e8  # multiplications
 _NARROW_BAND = 24
+_THIN = 8  # rates a state
 _MOST_REORDERED = 300_000  # rates. Larger chains are generated, and so numbered breadth first.
+_MOST_ORDERED = 20_000_000  # rates. Beyond this, the search for an order alone takes gigabytes.
 
 
 class Overflow(ArithmeticError):
@@ -104,7 +107,8 @@ class Planner:
     @cached_property
     def best(self) -> Plan:
         """The banded plan, or else the plan by minimum degree."""
-        return self.banded or Plan(self._chain, self._minimum_degree(), self.MOST_ENTRIES)
+        with progress.stage("ordering the states"):
+            return self.banded or Plan(self._chain, self._minimum_degree(), self.MOST_ENTRIES)
 
     @cached_property
     def quick(self) -> bool:
@@ -112,7 +116,16 @@ class Planner:
         size = self._chain.size
         if size <= DENSE_SIZE or self.banded:
             return True
-        return size <= _PLANNED_AT_ONCE and self.best.work <= _QUICK_WORK
+        return size <= _PLANNED_AT_ONCE and self.within(_QUICK_WORK)
+
+    @property
+    def thin(self) -> bool:
+        """Whether the states have so few moves that a good order is soon found, and may exist."""
+        return bool(self._chain.rates.nnz <= min(_THIN * self._chain.size, _MOST_ORDERED / 10))
+
+    def within(self, work: float) -> bool:
+        """Whether elimination takes at most this many multiplications."""
+        return self._chain.rates.nnz <= _MOST_ORDERED and self.best.work <= work
 
     def _minimum_degree(self) -> Ints:
         """SuperLU's ordering, which SciPy gives out only with a factorisation: an empty one."""

@@ -1,7 +1,7 @@
 """The front door to the linear solvers: it picks a method from structure and convergence.
 
-Small and banded chains are eliminated. Others are iterated; if that converges slowly, they are
-eliminated where the fill allows, and otherwise iterated with aggregation.
+Small and banded chains are eliminated. Others are swept; if that converges slowly, they are
+eliminated where that is cheap, and otherwise iterated on many levels.
 """
 
 from __future__ import annotations
@@ -18,10 +18,12 @@ from statespace.numerics import elimination
 from statespace.numerics.chain import Chain, Mass, floored
 from statespace.numerics.elimination import DenseFactors, Overflow, Planner, SparseFactors
 from statespace.numerics.iteration import Iteration
+from statespace.numerics.multilevel import Multilevel
+from statespace.numerics.sweeping import GaussSeidel, sweep_work
 
 _QUICK_SWEEPS = 2000
-_MOST_ELIMINATION = 1e11
-_MOST_ITERATION = 4e10
+_MOST_SWEEPS = 8000  # or their cost in cycles; more on a chain for which that is little work
+_MOST_ITERATION, _MOST_ELIMINATION = 1e10, 1e11  # multiplications
 _MARGIN = 100  # An iteration aims this far below the tolerance, for what is built on it.
 
 
@@ -135,22 +137,21 @@ def _iterate(chain: Chain, tolerance: float, planner: Planner) -> Mass | None:
     """The stationary distribution by iteration, or None if elimination is the better way."""
     goal = tolerance / _MARGIN
     with progress.stage(f"iterating on {chain.size:,} states"):
-        iteration = Iteration(chain)
+        iteration = Iteration(GaussSeidel(chain))
         if iteration.run(goal, _QUICK_SWEEPS):
             return iteration.mass()
-        aggregated = iteration.aggregate(lambda coarse: stationary(coarse, tolerance / _MARGIN))
-        if aggregated and iteration.run(goal, _QUICK_SWEEPS / 2):
+        if planner.thin and planner.within(2 * _QUICK_SWEEPS * sweep_work(chain)):
+            return None
+        start = iteration.mass().values
+        del iteration  # for its memory
+        iteration = Iteration(Multilevel(chain, start))
+        if iteration.run(goal, max(_MOST_ITERATION / sweep_work(chain), _MOST_SWEEPS)):
             return iteration.mass()
-        most_sweeps = max(_MOST_ITERATION / iteration.sweep_work, 2 * _QUICK_SWEEPS)
-        progress.update("ordering")
-        work = planner.best.work
-        if work <= _MOST_ELIMINATION:
-            patience = work / iteration.sweep_work
-            worthwhile = iteration.sweeps_to(goal) < patience
-            return iteration.mass() if worthwhile and iteration.run(goal, patience) else None
-        if iteration.run(goal, most_sweeps) or iteration.error < 0.01:
+        if planner.within(_MOST_ELIMINATION):
+            return None
+        if iteration.error < 0.01:
             return iteration.mass()
     raise AccuracyError(
-        f"the iteration on {chain.size:,} states did not converge in {iteration.sweeps:,} sweeps, "
-        "and the chain is too large to eliminate. It mixes very slowly: try a smaller model."
+        f"the iteration on {chain.size:,} states did not converge, and the chain is too large to "
+        "eliminate. It mixes very slowly: try a smaller model."
     )

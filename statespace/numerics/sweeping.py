@@ -6,12 +6,37 @@ from itertools import pairwise
 
 import numpy as np
 
-from statespace.arrays import TINY, Floats, Ints
+from statespace.arrays import NEGLIGIBLE, TINY, Floats, Ints
 from statespace.numerics import threads
 from statespace.numerics.chain import Chain, unsigned
 from statespace.numerics.compiled import Kernel
 
 _HALVED_FROM = 400_000  # rates
+# Damping ends the oscillation of a periodic sweep, but delays news along every long path. So it is
+# light until that has had time to arrive.
+_LIGHT_DAMPING, _DAMPING = 0.99, 0.95
+_LIGHT_SWEEPS = 400
+
+
+class GaussSeidel:
+    """Rounds of damped sweeps from the first state, on a vector and a disturbed copy of it."""
+
+    method = "Gauss-Seidel"
+    sweeps_in_round = 10
+
+    def __init__(self, chain: Chain) -> None:
+        self._sweeper = Sweeper(chain)
+        self._sweeper.pair[0] = 1.0
+        self._sweeper.sweep(self.sweeps_in_round // 2, damping=1.0)
+        self._light = min(_LIGHT_SWEEPS, chain.size) - self.sweeps_in_round // 2
+        self.vector, self._copy = self._sweeper.pair.T
+        self._copy[:] = self.vector * np.random.default_rng(0).uniform(0.5, 1.5, chain.size)
+
+    def round(self) -> tuple[float, float]:
+        before = self.vector.copy()
+        self._sweeper.sweep(self.sweeps_in_round, _LIGHT_DAMPING if self._light > 0 else _DAMPING)
+        self._light -= self.sweeps_in_round
+        return largest_difference(self.vector, before), largest_difference(self.vector, self._copy)
 
 
 class Sweeper:
@@ -23,7 +48,7 @@ class Sweeper:
 
     def __init__(self, chain: Chain) -> None:
         incoming, size = chain.incoming, chain.size
-        self.work = incoming.nnz + 2 * size
+        self._work = sweep_work(chain)
         self._starts, self._rates = unsigned(incoming.indptr), incoming.data
         self._holding = 1 / chain.out
         sources, cuts, self._border = incoming.indices, [0, size], np.zeros(0, dtype=np.int64)
@@ -43,7 +68,7 @@ class Sweeper:
 
     def sweep(self, count: int, damping: float) -> None:
         """Sweep `count` times, and normalise. With no damping, what has no inflow yet is kept."""
-        kernel = _sweep.for_work(count * self.work)
+        kernel = _sweep.for_work(count * self._work)
 
         def sweep_half(half: tuple[int, int]) -> tuple[float, float]:
             return kernel(
@@ -55,6 +80,26 @@ class Sweeper:
             sums = np.sum(threads.side_by_side(sweep_half, self._halves), axis=0)
             if done == count or not 1e-3 < sums[0] < 1e3:
                 _divide.for_work(len(self.pair))(self.pair, sums)
+
+
+def sweep_work(chain: Chain) -> int:
+    """The multiplications in one sweep."""
+    return int(chain.rates.nnz) + 2 * chain.size
+
+
+def largest_difference(x: Floats, y: Floats) -> float:
+    """The largest relative difference, apart from negligible entries."""
+    return _largest_difference.for_work(len(x))(x, y)
+
+
+@Kernel
+def _largest_difference(x: Floats, y: Floats) -> float:
+    largest = 0.0
+    for i in range(len(x)):
+        gap, scale = abs(x[i] - y[i]), max(x[i], y[i], NEGLIGIBLE)
+        if not gap <= largest * scale:
+            largest = gap / scale if gap <= scale else 1.0  # What is not a number counts in full.
+    return largest
 
 
 @Kernel
