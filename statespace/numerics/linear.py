@@ -24,6 +24,7 @@ from statespace.numerics.sweeping import GaussSeidel, sweep_work
 _QUICK_SWEEPS = 2000
 _MOST_SWEEPS = 8000  # or their cost in cycles; more on a chain for which that is little work
 _MOST_ITERATION, _MOST_ELIMINATION = 1e10, 1e11  # multiplications
+_SETTLED = 1e-7  # A larger error may be a disturbance that never decays, and then means nothing.
 _MARGIN = 100  # An iteration aims this far below the tolerance, for what is built on it.
 
 
@@ -149,7 +150,7 @@ def _iterate(chain: Chain, tolerance: float, planner: Planner) -> Mass | None:
             return iteration.mass()
         if planner.within(_MOST_ELIMINATION):
             return None
-        if iteration.error < 0.01:
+        if iteration.error < _SETTLED:
             return iteration.mass()
     raise AccuracyError(
         f"the iteration on {chain.size:,} states did not converge, and the chain is too large to "
