@@ -9,15 +9,11 @@ from statespace.cli import options, output
 from statespace.content.diagram.drawing import View, save_diagram
 from statespace.render import files, pictures
 from statespace.render.terminal import printable
-from statespace.systems.system import DEFAULT_MAX_STATES
 
 _Output = Annotated[
     str | None,
-    typer.Option(
-        "--output",
-        "-o",
-        metavar="FILE",
-        help="A .svg, .png, .pdf, .dot, .mmd or .graphml file.  [default: the spec's name, .svg]",
+    options.output(
+        "A .svg, .png, .pdf, .dot, .mmd or .graphml file.  [default: the spec's name, .svg]"
     ),
 ]
 _Numbers = Annotated[bool, typer.Option("--numbers", help="Label arrows with numbers.")]
@@ -34,21 +30,19 @@ _Likeliest = Annotated[
 
 
 def draw(
-    spec: options.SpecPath,
+    *,
     path: _Output = None,
-    settings: options.Settings = None,
-    up: options.Up = None,
     numbers: _Numbers = False,
     shade: _Shade = False,
     group_by: _GroupBy = None,
     likeliest: _Likeliest = None,
-    max_states: options.MaxStates = DEFAULT_MAX_STATES,
+    source: options.Source,
 ) -> None:
     """Draw a model's transition diagram."""
-    path = f"{Path(spec).stem}.svg" if path is None else path
+    path = f"{Path(source.spec).stem}.svg" if path is None else path
     files.format_of(path, pictures.DIAGRAM_FORMATS)
     with output.showing_progress():
-        system = options.open_spec(spec, settings, max_states, up=up)[0].system
+        system = source.open()[0].system
         diagram = save_diagram(system, path, View(numbers, shade, group_by or (), likeliest))
     output.warn(system.spec.warnings)
     for note in diagram.omissions:

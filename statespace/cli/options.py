@@ -127,9 +127,3 @@ class Source:
         return open_system(
             self.spec, given, options, measures or (), queries.query or (), queries.query_file
         )
-
-
-def open_spec(
-    path: str, settings: list[str] | None, max_states: float, up: str | None = None
-) -> Opened:
-    return Source(path, settings, up, max_states).open()

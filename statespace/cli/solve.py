@@ -28,12 +28,13 @@ def solve(
     output.warn(read.warnings)
     if printing.as_json:
         print(documents.dumps(documents.solution_data(summary, solution, read.warnings)))
-    elif printing.as_csv:
-        written = asked or {**read.requirements, **(read.measures or {})}
-        points = {name: points_of(calculator, each) for name, each in written.items()}
+        return finish(solution)
+    written = asked or {**read.requirements, **(read.measures or {})}
+    points = {name: points_of(calculator, each) for name, each in written.items()}
+    if printing.as_csv:
         print(spreadsheet.dumps(spreadsheet.solution_rows(solution, points)), end="")
     else:
-        print(terminal.solution_text(summary, solution))
+        print(terminal.solution_text(summary, solution, points))
     finish(solution)
 
 

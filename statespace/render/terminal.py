@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
 import numpy as np
@@ -24,16 +24,17 @@ def heading(summary: Summary) -> str:
     return printable(f"{summary.name}: {summary.kind}{size}" if summary.kind else summary.name)
 
 
-def solution_text(summary: Summary, solution: Solution) -> str:
+def solution_text(
+    summary: Summary, solution: Solution, points: Mapping[str, Sequence[float]] | None = None
+) -> str:
+    """`points` has the times, or the like, at which each curve was asked for."""
     methods: dict[str, int] = {}
     noted: dict[str, list[str]] = {}
     rows = [("measure", "value", "unit", "error", "method", "")]
     for name, result in solution.measures.items():
         used = [methods.setdefault(m, len(methods) + 1) for m in result.method.split("; ") if m]
         method = ",".join(map(str, sorted(used)))
-        parts = list(result) if np.ndim(result.value) else [result]
-        for index, part in enumerate(parts):
-            label = f"{name} [{index + 1}]" if np.ndim(result.value) else name
+        for label, part in _items(name, result, (points or {}).get(name, ())):
             value, error = numbers.value_text(part), numbers.error_text(part)
             rows.append((label, value, part.unit, error, method, _aside(part)))
         if result.note:
@@ -87,6 +88,15 @@ def printable(text: str) -> str:
         each if each.isprintable() else " " if each.isspace() else ascii(each)[1:-1]
         for each in text
     )
+
+
+def _items(name: str, result: Result, points: Sequence[float]) -> list[tuple[str, Result]]:
+    if not np.ndim(result.value):
+        return [(name, result)]
+    places = [f"at {point:.10g}" for point in points]
+    if np.shape(result.value) != (len(points),):
+        places = [f"[{index + 1}]" for index in range(len(result))]
+    return [(f"{name} {place}", part) for place, part in zip(places, result, strict=True)]
 
 
 def _aside(result: Result) -> str:

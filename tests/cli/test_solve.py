@@ -159,3 +159,9 @@ def test_a_small_model_loads_no_heavy_library(spec_file):
     assert "statespace.processes.markov" in imports
     for heavy in ("numba", "networkx", "matplotlib", "scipy.stats", "mpmath"):
         assert f" {heavy}\n" not in imports
+
+
+def test_the_values_of_a_curve_are_labelled_with_their_times(command):
+    out = command("solve", "specs/duplex.yaml", "-m", "reliability([1, 5] day)").out
+    assert "day) at 24 " in out
+    assert "day) at 120 " in out

@@ -143,6 +143,7 @@ class _Drawing:
         ] + [
             Arrow(source, target, labels.of_timer(edge), timed=True)
             for edge, source, target in visible(self._graph.timed)
+            if source != target or not labels.is_test(edge)
         ]
 
     def _boxes(self, shown: set[str]) -> dict[str, str]:

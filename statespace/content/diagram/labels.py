@@ -9,6 +9,7 @@ from functools import cache
 
 import numpy as np
 
+from statespace.components.graph import PROOF_TEST
 from statespace.content.diagram import formulas
 from statespace.content.diagram.formulas import Tokens
 from statespace.errors import Problems
@@ -116,6 +117,8 @@ class ArrowLabels:
     def of_timer(self, edge: int) -> str:
         graph, timed = self._graph, self._graph.timed
         event, clock = graph.events[timed.event[edge]], graph.clocks[timed.clock[edge]]
+        if self.is_test(edge):
+            return PROOF_TEST
         state, share = int(timed.source[edge]), timed.probability[edge]
         time = self._printed(self._applying(event, state), state)
         chance = self._printed(formulas.tokens_of(event.share), state)
@@ -130,6 +133,11 @@ class ArrowLabels:
         if clock.kind is ClockKind.SHARED and str(event.place) not in clock.name:
             lines.append(wrapped(f"[{clock.name}]"))
         return "\n".join(lines)
+
+    def is_test(self, edge: int) -> bool:
+        """Whether a timed edge is a proof test, which comes by the calendar."""
+        event = self._graph.events[self._graph.timed.event[edge]]
+        return self._system.built.plant is not None and event.name == PROOF_TEST
 
     def formula(self, text: str) -> str:
         return formulas.printed(formulas.tokens_of(text), self._symbols)

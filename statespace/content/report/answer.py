@@ -121,7 +121,8 @@ def _requirements(requirements: dict[str, Requirement]) -> Iterator[Block]:
     counts = Counter(each.verdict for each in requirements.values())
     total = len(requirements)
     if total == 1 or len(counts) == 1:
-        subject = "The requirement is" if total == 1 else f"All {total} requirements are"
+        subject = {1: "The requirement is", 2: "Both requirements are"}.get(total)
+        subject = subject or f"All {total} requirements are"
         text = f"{subject} {next(iter(counts))}."
     else:
         parts = [f"{counts[each]} {each}" for each in (MET, NOT_MET, UNDECIDED) if counts[each]]

@@ -53,7 +53,8 @@ def methods(inquiry: Inquiry, solution: Solution) -> Section:
 def warnings(inquiry: Inquiry, solution: Solution) -> Section:
     noted: dict[str, list[str]] = {}
     for name, _, result in _entries(inquiry, solution):
-        noted.setdefault(result.note, []).append(name)
+        if not _is_only_tiny(name, result, solution):
+            noted.setdefault(result.note, []).append(name)
     texts = [
         *findings.warnings(inquiry.system),
         *(f"{listing(names, 4)}: {note}" for note, names in noted.items() if note),
@@ -64,6 +65,12 @@ def warnings(inquiry: Inquiry, solution: Solution) -> Section:
     ]
     blocks = [Paragraph(text, warning=True) for text in dict.fromkeys(texts)]
     return Section("Warnings", blocks or [Paragraph("None.")])
+
+
+def _is_only_tiny(name: str, result: Result, solution: Solution) -> bool:
+    """A distance that the report itself asked for, and that is next to 0, needs no digits."""
+    own = name == "Exponential distance" and name not in solution.measures
+    return own and result.value is not None and result.value + result.error < 1e-6
 
 
 def source(spec: Spec, text: str) -> Section:

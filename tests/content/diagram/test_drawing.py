@@ -29,6 +29,12 @@ def test_arrows_are_labelled_as_written():
     assert [(n.up, n.initial) for n in diagram.nodes] == [(True, 1), (True, 0), (False, 0)]
 
 
+def test_a_proof_test_is_named_and_drawn_only_where_it_finds_something():
+    valve = {"failure_rate": 1e-6, "detected": 0, "test_interval": "1 year", "repair_rate": 0.1}
+    diagram = drawn({"components": {"valve": valve}, "up": "valve"})
+    assert [each.label for each in diagram.arrows if each.timed] == ["proof test"]
+
+
 def test_arrows_are_labelled_with_numbers_on_request():
     assert sorted(labels(drawn(DUPLEX, numbers=True)).values()) == [
         *("0.0002", "0.0004", "0.125", "0.125")

@@ -220,3 +220,13 @@ def test_instant_repair_has_no_downtime_to_report():
     assert report.facts["Mean time between failures"] == "10 h"
     assert "Availability" not in report.facts
     assert not {"availability", "outage"} & set(report.plots)
+
+
+def test_an_exponential_life_beside_a_timer_is_no_reason_to_warn():
+    moves = [
+        {"from": ["new", "worn"], "to": "broken", "rate": 0.001},
+        {"from": "new", "to": "worn", "rate": 0.002},
+        {"from": "worn", "to": "new", "after": 4},
+    ]
+    states = {"new": "up", "worn": "up", "broken": "down"}
+    assert Report({"states": states, "transitions": moves}).text("Warnings") == "None."
