@@ -23,6 +23,11 @@ renewal:
   catastrophe_rate: 0.001
 initial: stationary
 """
+_NARROW = """
+renewal:
+  life: normal(mu=100, sigma=0.5)
+  repair: gamma(shape=4, mean=2)
+"""
 
 
 def _levels(timing: str) -> str:
@@ -69,3 +74,5 @@ def rows(setting: Setting) -> Iterator[Row]:
     times = [5 * (k + 1) for k in range(200)]
     curve = solve(setting.write("ring.yaml", _ring(50)), f"unavailability({times})")
     yield Row("A 200-point curve of a 50-state model", str(curve), "seconds", curve.seconds < 10)
+    late = solve(setting.write("narrow.yaml", _NARROW), "unavailability(510030)")
+    yield Row("A nearly fixed cycle after 5,000 rounds", str(late), "seconds", late.seconds < 10)

@@ -18,7 +18,7 @@ import numpy as np
 from scipy import sparse
 
 from statespace import progress
-from statespace.arrays import EPS, Bools, Floats
+from statespace.arrays import EPS, Bools, Floats, Ints
 from statespace.numerics.allowance import Allowance
 from statespace.numerics.breaks import Breaks
 from statespace.numerics.convolution import projections, slop
@@ -33,7 +33,7 @@ _SIDES = np.append(np.ones(_ORDER - 1), -1.0)  # The last point is the limit fro
 _MOST_WORK = 1.5e9  # in numbers handled
 _ABOVE_FLOOR = 1e6  # Near its floor the kernel is mere noise.
 _STEP_WORK = 1e5
-_RETRIAL = 8  # steps that end at breaks, before one tries to span them again
+_RETRIAL = 8  # steps that end at breaks, at least, before one tries to span them again
 
 
 class _Trial(NamedTuple):
@@ -88,7 +88,8 @@ class Marching:
         least = max(self._equation.grain, FINEST * now / 4)
         end = min(now + max(self._width, least), max(horizon, now + least))
         cut, halvings = end == horizon, 0
-        if self._cuts % _RETRIAL and (rough := self._breaks.roughest(now, end, atoms)):
+        wait = max(_RETRIAL, 1 << self._cuts.bit_length() >> 2)
+        if self._cuts % wait and (rough := self._breaks.roughest(now, end, atoms)):
             cut, end = True, rough  # Panels have lately failed to span the breaks.
         while (trial := self._attempt(now, end, atoms)).excess > 1:
             rough = self._breaks.roughest(now, end, atoms)
@@ -121,17 +122,13 @@ class Marching:
             spread = replace(spread, points=atoms.times, masses=weights)
         earlier, own = projections(spread, self._smooth, times, slops), self._own(width)
         self._work += _STEP_WORK + 300 * len(past.terms) + 3 * earlier.size
-        self._work += self._smooth.terms.size / 4 + _ORDER**2 * kernel.columns / 8
+        self._work += self._smooth.terms.size / 4 + _ORDER * kernel.columns
         heavy, back = self._heavy, times[:, None] - kernel.points[self._heavy]
         known = self._paired(earlier, self._smooth.terms)
         before = past(back, slops[:, None])[:, :, self._equation.source]
         known += np.einsum("tae,ae->te", before, kernel.masses[heavy])
-        coupling = np.zeros((_ORDER, _ORDER, kernel.columns))
-        coupling[:, :, self._dense] = np.tensordot(own, self._smooth.terms, axes=([1, 2], [0, 1]))
         inside = panel((times - start)[:, None] - kernel.points[heavy], slops[:, None])
-        if inside.any():
-            coupling += np.tensordot(inside, kernel.masses[heavy], axes=(1, 0))
-        values = self._solve(coupling, known)
+        values = self._solve(*self._coupling(own, inside), known)
         terms = _FIT @ values
         waiting = earlier[[0, -1]]
         waiting[1] += own[-1] @ values[:, self._sources]
@@ -150,6 +147,18 @@ class Marching:
         """The projections of a panel's own polynomials, one for each of its points."""
         panel = Piecewise.smooth(np.array([0.0, width]), _FIT[None])
         return projections(panel, self._smooth, width * (_NODES + 1) / 2, np.zeros(_ORDER))
+
+    def _coupling(self, own: Floats, inside: Floats) -> tuple[Ints, Floats]:
+        """The kernel's entries that link a panel to itself, and their matrices between its points.
+        `inside` has the panel's polynomials at each fixed length before each point."""
+        fits = inside.any(axis=(0, 2))
+        masses = self._kernel.masses[self._heavy[fits]]
+        used = np.union1d(self._dense, np.flatnonzero(masses.any(axis=0)))
+        blocks = np.tensordot(masses[:, used], inside[:, fits], axes=(0, 1))
+        spread = np.tensordot(self._smooth.terms, own, axes=([0, 1], [1, 2]))
+        blocks[np.searchsorted(used, self._dense)] += spread
+        linking = blocks.any(axis=(1, 2))
+        return used[linking], blocks[linking]
 
     def _balance(
         self, held: Floats, under_way: Floats, times: Floats, atoms: Atoms
@@ -186,13 +195,12 @@ class Marching:
             sums[:, self._dense[low:high]] = each @ entries[:, low:high]
         return sums
 
-    def _solve(self, coupling: Floats, known: Floats) -> Floats:
+    def _solve(self, used: Ints, blocks: Floats, known: Floats) -> Floats:
         """The values at the points, by point and type. Only the types that both feed and are fed
         within the panel take a system of equations."""
-        equation, used = self._equation, np.flatnonzero(coupling.any(axis=(0, 1)))
-        used = used[np.argsort(equation.target[used], kind="stable")]
-        source, target = equation.source[used], equation.target[used]
-        blocks, x = np.moveaxis(coupling, 2, 0)[used], (known @ equation.by_target).T
+        equation, order = self._equation, np.argsort(self._equation.target[used], kind="stable")
+        source, target = equation.source[used[order]], equation.target[used[order]]
+        blocks, x = blocks[order], (known @ equation.by_target).T
 
         def feed(chosen: Bools) -> None:
             np.add.at(x, target[chosen], (blocks[chosen] @ x[source[chosen], :, None])[:, :, 0])

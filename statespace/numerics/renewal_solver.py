@@ -40,8 +40,9 @@ class RenewalSolver:
         self._equation, self._goal = equation, goal
         self.lattice = Lattice(equation)
         self._allowance = allowance = Allowance()
+        self._spectrum = cache(partial(Spectrum, equation))
         self._inversion = cache(
-            lambda apart: Inversion(Spectrum(equation, apart), goal / 10, decay_rate, allowance)
+            lambda apart: Inversion(self._spectrum(apart), goal / 10, decay_rate, allowance)
         )
         self._tolerances = [max(goal, 1e-8) * share for share in _MARCHES]
         self._marching = cache(lambda level: Marching(equation, self._tolerances[level], allowance))
@@ -111,9 +112,12 @@ class RenewalSolver:
         return values, errors
 
     def _marched(self, level: int, effort: float, question: Question) -> tuple[Floats, Floats]:
-        """The error is the gap to a coarser march on other panels, with the tables' own."""
+        """The error is the gap to a coarser march on other panels, with the tables' own. A march
+        that is near its end goes on if the next inversion would be costly."""
         output, times, integrate, _ = question
         coarse = self._density(float(times.max()), level - 1, effort)
+        if coarse and coarse.edges[-1] > times.max() / _NEAR and self._spectrum(True).costly:
+            coarse = self._density(float(times.max()), level - 1, min(4 * effort, 1.0))
         if coarse is None or not (reached := times < coarse.edges[-1]).any():
             return question.unknown()
         fine = self._density(float(times[reached].max()), level)

@@ -13,24 +13,22 @@ from functools import cached_property, lru_cache, partial
 import numpy as np
 from scipy import sparse
 
-from statespace.arrays import EPS, Bools, Floats
+from statespace.arrays import Bools, Floats
 from statespace.errors import AccuracyError
 from statespace.numerics import laplace, piecewise
 from statespace.numerics.chain import Sparse
-from statespace.numerics.convolution import slop
 from statespace.numerics.piecewise import Piecewise
 from statespace.numerics.renewal import Atoms, Equation, Question
 from statespace.numerics.renewal_solver import TOLERANCE, RenewalSolver
 from statespace.numerics.ripples import window
-from statespace.processes.regenerative import stretches
+from statespace.processes.regenerative import stretches, sudden
 from statespace.processes.regenerative.course import Course
 from statespace.processes.regenerative.stretches import Detail
-from statespace.result import DEFAULT_TOLERANCE, Default, Result, by_time, derived, stack
+from statespace.result import Default, Result, by_time, derived
 
 FLOORS = (1e-32, 1e-90, 1e-290)
 FLOOR_EFFECT = 1e9  # how far the masses that are neglected may add up
 _EARLY = 100  # A time this much below the shortest one needs finer tables.
-_NUMBERS_AT_ONCE = 2e6
 
 
 def over_time(
@@ -245,7 +243,7 @@ class View:
     def response(
         self,
         output: Callable[[], Piecewise],
-        within: Callable[[Floats], tuple[Floats, Floats]],
+        within: sudden.Within,
         times: Floats,
         integrate: bool,
         largest: float = 1.0,
@@ -265,11 +263,9 @@ class View:
                 for each in (early, ~early)
             )
             return _interleaved(early, *groups)
-        if recent:
-            parts = [self._from_atoms(each, within, times[[k]])[0] for k, each in enumerate(recent)]
-            result = stack(parts)
-        else:
-            result = self._from_atoms(atoms or self._first, within, times)
+        longest = 2 * max(stretch.race.end(0.0) for stretch in self._course.stretches)
+        listed = recent or [atoms or self._first] * len(times)
+        result = sudden.summed(listed, times, within, self._breaks, longest)
         later, apart = times > 0, bool(recent or atoms)
         if self._repeats and later.any() and (not apart or self.equation.kernel.terms.any()):
             # Nothing is gained by an error far below what the floor neglects.
@@ -282,33 +278,6 @@ class View:
         start = self._course.start
         inherited = np.where(np.isinf(result.value), 0.0, np.abs(result.value)) * start.relative
         return replace(result, error=result.error + inherited)
-
-    def _from_atoms(
-        self, atoms: Atoms, within: Callable[[Floats], tuple[Floats, Floats]], times: Floats
-    ) -> Result:
-        values, errors = np.zeros((2, len(times)))
-        step = max(1, int(_NUMBERS_AT_ONCE / atoms.weights.size))
-        longest = 2 * max(stretch.race.end(0.0) for stretch in self._course.stretches)
-        for first in range(0, len(times), step):
-            some = times[first : first + step]
-            time, atom = np.nonzero(atoms.times <= (some + slop(some))[:, None])
-            ages = np.minimum(some[time] - atoms.times[atom], longest)
-            close = self._breaks[piecewise.nearest(self._breaks, ages)]
-            on_break = np.abs(close - ages) <= slop(some[time])
-            # Rounding shifts the age a little, and builds up from one epoch to the next.
-            shift = 4 * EPS * atoms.times[atom] / np.where(on_break, math.inf, ages)
-            ages = np.where(on_break, close, ages)
-            ages, which = np.unique(ages, return_inverse=True)
-            weights = atoms.weights[atom]
-            found, doubt = (
-                np.where(weights > 0, each[which], 0.0) * weights for each in within(ages)
-            )
-            drift = 32 * EPS * atom + shift + atoms.relative
-            drift *= np.nan_to_num(found.sum(axis=1), posinf=0.0)
-            values[first : first + step] = np.bincount(time, found.sum(axis=1), len(some))
-            errors[first : first + step] = np.bincount(time, doubt.sum(axis=1) + drift, len(some))
-        tolerance = TOLERANCE if len(atoms.times) > 1 else DEFAULT_TOLERANCE
-        return Result(values, errors, "quadrature", tolerance=tolerance)
 
 
 def _interleaved(chosen: Bools, first: Result, second: Result) -> Result:
