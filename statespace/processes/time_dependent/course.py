@@ -13,9 +13,9 @@ from statespace.arrays import NEGLIGIBLE, Floats
 from statespace.distributions import limits
 from statespace.errors import AccuracyError
 from statespace.expressions.ranges import SAME
-from statespace.processes.time_dependent.chain import Gains
 from statespace.processes.time_dependent.cycle import SquaredCycle
 from statespace.processes.time_dependent.formula import Moments
+from statespace.processes.time_dependent.gains import Gains
 from statespace.processes.time_dependent.large_cycle import LargeCycle
 from statespace.processes.time_dependent.march import March
 from statespace.processes.time_dependent.steps import Direct, Grade, stepper

@@ -7,8 +7,8 @@ import numpy as np
 from statespace.arrays import Floats
 from statespace.errors import AccuracyError
 from statespace.numerics.allowance import Allowance
-from statespace.processes.time_dependent.chain import Gains
 from statespace.processes.time_dependent.course import Course
+from statespace.processes.time_dependent.gains import Gains
 from statespace.processes.time_dependent.outlook import Outlook
 from statespace.processes.time_dependent.steps import Grade
 

@@ -11,8 +11,8 @@ import numpy as np
 from statespace.arrays import TINY, Bools, Floats
 from statespace.numerics.asymptotics import Asymptotics
 from statespace.numerics.chain import Chain, Mass
-from statespace.processes.time_dependent.chain import Gains
 from statespace.processes.time_dependent.cycle import Cycle
+from statespace.processes.time_dependent.gains import Gains
 from statespace.processes.time_dependent.hops import Hops
 from statespace.processes.time_dependent.march import March
 from statespace.processes.time_dependent.period import Period
@@ -41,21 +41,21 @@ class LargeCycle(Cycle):
     def for_ever(self) -> Floats:
         """Period k starts at k T, so the totals follow from the sums of k^j x(k)."""
         orders, totals = self._gains.orders, self._start[:, self._size + 1 :].copy()
+        if not self._reached.any():
+            return totals
         added = np.zeros((2, self._gains.on_states.shape[1], orders))
-        for j, sums in enumerate(
-            self._weighted(self._first, orders) if self._reached.any() else ()
-        ):
+        for j, sums in enumerate(self._weighted(self._first, orders)):
             for i in range(orders - j):
                 weight = math.comb(i + j, j) * np.float64(self._period) ** j
-                added[..., i + j] += weight * self._gained(sums, i)
+                added[..., i + j] += weight * self._gained(sums.period, sums.starts, i)
         totals += self._gains.delayed(added.reshape(2, -1), self._onset)
         return np.where(np.repeat(self.long_run() > 0, orders, axis=-1), math.inf, totals)
 
     def offset(self) -> Floats:
         """The excess until a root, less that from the limit, plus the mean one in a late period."""
         late = self._visits.until(self._roots, self._limit, self._averaged)
-        period = Solution(self._late, self._limit, self._limit, [])
-        within = self._gained(period, 0) / 2 - self._gained(period, 1) / self._period
+        gained, timed = (self._gained(self._late, self._limit, power) for power in (0, 1))
+        within = gained / 2 - timed / self._period
         return np.asarray(self._excess(self._first) - self._excess(late) + within[:, 0])
 
     def decay_rate(self) -> Floats:
@@ -142,10 +142,9 @@ class LargeCycle(Cycle):
             sums.append(self._visits.until(self._roots, entering * ~self._roots, self._averaged))
         return sums
 
-    def _gained(self, solution: Solution, power: int) -> Floats:
+    def _gained(self, period: Period, starts: Floats, power: int) -> Floats:
         """Each gain in one period from these starts, weighted by a power of the phase."""
-        pair = enumerate(solution.starts)
-        usages = (solution.period.apply(k, x, self._visits.floor(x), power)[1] for k, x in pair)
+        usages = (period.apply(k, x, self._visits.floor(x), power)[1] for k, x in enumerate(starts))
         return np.abs([self._gains.counters(*usage)[1:] for usage in usages])
 
     def _excess(self, first: Solution) -> Floats:
@@ -157,4 +156,5 @@ class LargeCycle(Cycle):
             periods = first.starts.sum(axis=1, keepdims=True)
         else:
             periods = np.sum([each.ends for each in self._weighted(first, 2)], axis=0)
-        return np.asarray(self._gained(first, 0)[:, 0] - (means * periods).sum(axis=1))
+        total = self._gained(first.period, first.starts, 0)[:, 0]
+        return np.asarray(total - (means * periods).sum(axis=1))

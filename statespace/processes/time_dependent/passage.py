@@ -15,7 +15,7 @@ from statespace.distributions.equilibrium import Integrated
 from statespace.distributions.law import Breakpoint, at_most_one, moment_overflow
 from statespace.errors import AccuracyError, SpecError
 from statespace.numerics import perron
-from statespace.processes.time_dependent.chain import Gains, VaryingChain
+from statespace.processes.time_dependent.chain import VaryingChain
 from statespace.processes.time_dependent.course import (
     METHOD,
     TOLERANCE,
@@ -25,6 +25,7 @@ from statespace.processes.time_dependent.course import (
     refine,
 )
 from statespace.processes.time_dependent.formula import Moments
+from statespace.processes.time_dependent.gains import Gains
 from statespace.processes.time_dependent.steps import Grade
 from statespace.result import Result, by_time, stack
 

@@ -18,8 +18,9 @@ from statespace.graphs.graph import StateGraph
 from statespace.numerics.chain import Mass
 from statespace.processes import accruals
 from statespace.processes.process import Accrual, Process
-from statespace.processes.time_dependent.chain import Gains, VaryingChain
+from statespace.processes.time_dependent.chain import VaryingChain
 from statespace.processes.time_dependent.course import NO_LIMIT, Course, NoLimit, Solver
+from statespace.processes.time_dependent.gains import Gains
 from statespace.processes.time_dependent.passage import Passage, at_times
 from statespace.processes.time_dependent.spells import Averaged, Loosened, Spell
 from statespace.processes.time_dependent.steps import Grade

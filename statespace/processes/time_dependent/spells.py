@@ -15,9 +15,10 @@ from statespace.distributions import quadrature
 from statespace.distributions.law import Law
 from statespace.errors import AccuracyError
 from statespace.numerics.allowance import Allowance
-from statespace.processes.time_dependent.chain import Gains, VaryingChain
+from statespace.processes.time_dependent.chain import VaryingChain
 from statespace.processes.time_dependent.course import METHOD, TOLERANCE, Solver, refine
 from statespace.processes.time_dependent.formula import Moments
+from statespace.processes.time_dependent.gains import Gains
 from statespace.processes.time_dependent.journeys import Journeys
 from statespace.processes.time_dependent.steps import Grade
 from statespace.processes.time_dependent.tails import SAFETY

@@ -14,8 +14,8 @@ import numpy as np
 from statespace.arrays import Bools, Floats, Ints
 from statespace.errors import AccuracyError
 from statespace.processes.time_dependent import radau
-from statespace.processes.time_dependent.chain import Gains
 from statespace.processes.time_dependent.formula import CLOSE, Moments
+from statespace.processes.time_dependent.gains import Gains
 from statespace.processes.time_dependent.sweeps import Sweeps
 
 _MOST_DIRECT = 300  # states, for matrices over all starts

@@ -12,7 +12,7 @@ from statespace.arrays import Floats
 from statespace.numerics.asymptotics import Asymptotics
 from statespace.numerics.chain import Mass
 from statespace.numerics.transient import Transient
-from statespace.processes.time_dependent.chain import Gains
+from statespace.processes.time_dependent.gains import Gains
 from statespace.result import Result, stack
 
 SAFETY = 16

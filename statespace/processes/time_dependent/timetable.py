@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from statespace.arrays import TINY, Floats, Ints
-from statespace.processes.time_dependent.chain import Gains
+from statespace.processes.time_dependent.gains import Gains
 from statespace.processes.time_dependent.march import first_spans, refined, splittable
 from statespace.processes.time_dependent.outlook import Outlook
 from statespace.processes.time_dependent.steps import Direct, Grade, Spans, stepper
