@@ -87,7 +87,8 @@ class Bands:
         """By the trapezoid rule."""
         frequencies, found = self._sampled(level, terms)
         values, noise = read(frequencies, found)
-        weights = _filter(terms, level == _FIRST) * (frequencies[1] / math.pi)
+        step = self._spacing * 2.0**level / terms
+        weights = _filter(terms, level == _FIRST)[-len(values) :] * (step / math.pi)
         phases = frequencies * time
         error = weights @ (2 * EPS * phases * np.abs(values) + noise)
         return _Band(complex(weights @ (values * np.exp(1j * phases))), float(error))
@@ -96,7 +97,8 @@ class Bands:
         if level < _LEAST:
             frequencies, found = self._sampled(_LEAST, 2**_LEAST)
             return frequencies[:terms], found[..., :terms]
-        frequencies = np.arange(terms, dtype=float) * (self._spacing * 2.0**level / terms)
+        first = int(level > _LEAST)  # 0 has no weight, and is costly beside high frequencies.
+        frequencies = np.arange(first, terms, dtype=float) * (self._spacing * 2.0**level / terms)
         return frequencies, self._transform(frequencies)
 
 
