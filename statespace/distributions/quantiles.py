@@ -35,7 +35,7 @@ def quantile(law: Law, probability: float) -> Result:
     low = high = mean if 0 < mean < math.inf else law.time_scale()
     factor = 2.0
     while excess(np.array([high])).value[0] < 0 and high < 1 / TINY:
-        low, high, factor = high, high * factor, min(factor * factor, 1e20)
+        low, high, factor = high, high * factor, min(1.5 * factor**1.2, 1e20)
     while excess(np.array([low])).value[0] >= 0 and low > TINY:
         low, high, factor = low / factor, low, min(factor * factor, 1e20)
     high, finest, found = _narrowed(excess, low, high)
