@@ -1,5 +1,6 @@
 """Hot loops that are compiled only once there is enough work to pay for loading numba."""
 
+import gc
 from collections.abc import Callable
 from typing import Generic, ParamSpec, TypeVar, cast
 
@@ -39,7 +40,16 @@ class Kernel(Generic[P, R]):
             compiled = numba.njit(cache=True, **options)(self._function)
         except RuntimeError:  # There is no writable folder for the cache.
             compiled = numba.njit(**options)(self._function)
-        return cast(Callable[P, R], compiled)
+        compilations = compiled.stats.cache_misses
+
+        def call(*arguments: P.args, **keywords: P.kwargs) -> R:
+            before = len(compilations)
+            result = compiled(*arguments, **keywords)
+            if len(compilations) > before:
+                gc.collect()  # Compiling leaves cycles that hold on to every caller's arrays.
+            return cast(R, result)
+
+        return call
 
 
 def summing_kernel(function: Callable[P, R]) -> Kernel[P, R]:

@@ -7,7 +7,6 @@ cycle subtracts nothing, so the least likely states converge in relative terms l
 
 from __future__ import annotations
 
-import gc
 import math
 
 import numpy as np
@@ -26,7 +25,6 @@ _DAMPING = 0.95
 _OVERSHOOT = 0.3  # A chain of groups diffuses too fast, so its corrections fall short.
 _TRUSTED = 10.0  # the largest factor in a correction that is carried further
 _FAR = 2.5  # While a round moves a logarithm by more, one vector is enough.
-_HUGE = 10_000_000  # rates
 _STALL = 6  # rounds without progress
 _NOISE = 0.99, 1.01  # More would add up, along a long chain, to a vector that is far off again.
 # The vectors are held above different floors, so they disagree wherever a floor has an effect.
@@ -67,10 +65,8 @@ class Multilevel:
         return -math.expm1(-move), 1.0 if far else largest_difference(*self._vectors)
 
     def _regroup(self) -> None:
-        self._runs: list[_Run] = []
+        self._runs: list[_Run] = []  # The old levels go first, for their memory.
         self._levels: list[Grouping] = []
-        if len(self._rates) > _HUGE:
-            gc.collect()  # Compiling a kernel leaves its callers' arrays in cycles of references.
         self._levels = hierarchy(self._pattern, self._rates, self.vector)
         self._runs = [
             _Run(self._pattern, self._levels, x, floor, self._overshoot)
