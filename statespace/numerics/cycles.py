@@ -62,7 +62,7 @@ class Cycles:
         spread, fixed = _narrow_lengths(kernel) > least, (kernel.points > least)[:, None]
         long, self.advance = advanced(_part(kernel, spread, fixed), equation.floor)
         self._tables = long, _part(kernel, ~spread, ~fixed).trimmed(equation.floor)
-        self.lines = saddles.lines(1 / (MOST_TICKS * least), 64 / equation.shortest)
+        self.lines = saddles.lines(1 / (MOST_TICKS * least), 512 / equation.shortest)
         self.on_lines = np.concatenate([saddles.on_lines(t, self.lines) for t in self._tables])
         links = Chain.from_edges(size, equation.source, equation.target, kernel.masses.sum(axis=0))
         self._kept = np.append(links.reachable(equation.start > 0), np.ones(size, dtype=bool))

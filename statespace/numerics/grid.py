@@ -29,12 +29,18 @@ def grid_of(equation: Equation) -> Grid | None:
     lengths = kernel.points[kernel.masses.any(axis=1)]
     if not len(lengths) or lengths[0] == 0:
         return None
-    most = int(_MOST_NUMBERS / equation.size * lengths[0] / lengths[-1])
+    step = common_step(lengths, _MOST_NUMBERS / equation.size)
+    return Grid(equation, step) if step else None
+
+
+def common_step(lengths: Floats, most: float) -> float | None:
+    """Of rising lengths above 0, if the longest has no more than `most` steps."""
+    most = int(most * lengths[0] / lengths[-1])
     ratios = (lengths / lengths[0]).tolist()
     fractions = [Fraction(ratio).limit_denominator(max(most, 1)) for ratio in ratios]
     steps = math.lcm(*(fraction.denominator for fraction in fractions))
     exact = np.allclose(np.array(fractions, dtype=float), ratios, rtol=4 * EPS, atol=0)
-    return Grid(equation, float(lengths[0]) / steps) if exact and steps <= most else None
+    return float(lengths[0]) / steps if exact and steps <= most else None
 
 
 class Grid:

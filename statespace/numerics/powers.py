@@ -13,18 +13,21 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from statespace.arrays import EPS, TINY, Floats
 from statespace.numerics import laplace, saddles
+from statespace.numerics.grid import common_step
+from statespace.numerics.laplace import Complexes
 from statespace.numerics.piecewise import Piecewise
 from statespace.result import Result
 
 METHOD = "Laplace inversion through the saddle point"
 _MOST_TERMS = 2**16
+_MOST_STEPS = 2**22
 _NEGLECTED = 1e-10  # the paths with still longer times, beside the tail
 
 
@@ -98,16 +101,42 @@ class _Paths:
         bounds[self._lines < 0 if below else self._lines > 0] = math.inf
         most = math.exp(min(bounds.min(), 0.0))
         line, period = saddles.contour(self._lines, bounds)
-        if most < TINY or not (count := self._needed(counts, line, 2 * math.pi / period)):
+        rule = self._rule(counts, line, period, time) if most > TINY and period < math.inf else None
+        if rule is None:
             return Result(most / 2, most / 2 + TINY), below
-        s = self._lines[line] + 2j * math.pi / period * np.arange(count)
+        s, weights, time = rule
         found = np.array([np.add(*laplace.transform(t, s, math.inf))[:, 0] for t in self._tables])
-        terms = np.exp(self._log(counts, found + TINY) + s * time) / s * 2 / period
+        terms = np.exp(self._log(counts, found + TINY) + s * time) * weights
         terms[0] /= 2
         value = abs(float(terms.real.sum()))
         rounding = 16 * EPS * np.hypot.reduce(np.abs(terms) * (counts.sum() + np.abs(s) * time))
         error = value * self._relative(counts, line) + rounding + 1e3 * saddles.NEGLECTED * most
         return Result(value, error + TINY), below
+
+    def _rule(
+        self, counts: Floats, line: int, period: float, time: float
+    ) -> tuple[Complexes, Complexes, float] | None:
+        """The places, their weights and the time to sum at; None if too many are needed.
+
+        If all the times are multiples of a step h, φ is periodic. The sum then runs over one
+        period, with h / (1 - exp(-s h)) for 1 / s.
+        """
+        if step := self._step:
+            count = math.ceil(period / step / 2)
+            period, time = (2 * count - 1) * step, step * math.floor(time * (1 + 16 * EPS) / step)
+        else:
+            count = self._needed(counts, line, 2 * math.pi / period)
+        if count > (_MOST_STEPS if step else _MOST_TERMS):
+            return None
+        s = self._lines[line] + 2j * math.pi / period * np.arange(count)
+        return s, 2 / period * (-step / np.expm1(-s * step) if step else 1 / s), time
+
+    @cached_property
+    def _step(self) -> float | None:
+        if any(table.terms.any() for table in self._tables):
+            return None
+        lengths = np.concatenate([t.points[t.masses.any(axis=1)] for t in self._tables])
+        return common_step(np.unique(lengths[lengths > 0]), _MOST_STEPS) if lengths.any() else None
 
     def _log(self, counts: Floats, transforms: Any) -> Any:
         """log φ, from the tables' transforms."""
@@ -128,7 +157,7 @@ class _Paths:
         each = self._by_law(doubts) / self._by_law(sizes) + 32 * EPS
         return float(counts @ each + np.max(doubts / sizes))
 
-    def _needed(self, counts: Floats, line: int, spacing: float) -> int | None:
+    def _needed(self, counts: Floats, line: int, spacing: float) -> int:
         """The number of terms beyond which the moduli are bounded by a negligible sum.
 
         By Cramér's inequality, |φ| ≤ κ from the frequency b on gives |φ| ≤ 1 - (1 - κ²) ω² / 8 b²
@@ -142,8 +171,8 @@ class _Paths:
         bends = np.maximum.accumulate(((1 - moduli**2) / (8 * numbers**2))[:, ::-1], axis=1)
         moduli = np.minimum(moduli, 1 - bends[:, ::-1] * numbers**2)
         sizes = np.exp(np.maximum(counts - 1, 0) @ np.log(moduli))
-        enough = (np.cumsum(sizes[::-1])[::-1] < saddles.NEGLECTED) & (numbers <= _MOST_TERMS)
-        return int(numbers[enough][0]) if enough.any() else None
+        enough = np.cumsum(sizes[::-1])[::-1] < saddles.NEGLECTED
+        return int(numbers[enough].min(initial=numbers[-1]))
 
 
 def _between(table: Piecewise, low: float, high: float) -> Piecewise:

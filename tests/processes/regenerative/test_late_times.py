@@ -77,6 +77,15 @@ def test_an_empirical_life_with_a_fixed_repair(tenths, cycles):
     assert_covers(unit.mission_reliability(3.5, time), recent[:-35] @ longer[35:], 1e-6, 1e-11)
 
 
+@pytest.mark.parametrize("count", [150, 199, 230])
+def test_many_failures_of_a_life_with_two_values(count):
+    """Of the count + 1 lives, a binomial number are the longer."""
+    unit = statespace.load({"renewal": {"life": "empirical([2.5, 2.5, 7.1])", "repair": 0.3}})
+    spare = 8662 - 25 * (count + 1) - 3 * count
+    truth = stats.binom.sf(spare // 46, count + 1, 1 / 3)
+    assert_covers(unit.failures_cdf(count, 866.2), truth, 1e-6, 1e-12)
+
+
 def test_far_too_few_failures_of_a_heavy_tailed_life():
     """One life takes nearly all the time. The sum of the others is convolved on a grid."""
     law, step = stats.lognorm(0.5), 1 / 256
