@@ -120,9 +120,9 @@ class RenewalSolver:
             coarse = self._density(float(times.max()), level - 1, min(4 * effort, 1.0))
         if coarse is None or not (reached := times < coarse.edges[-1]).any():
             return question.unknown()
-        fine = self._density(float(times[reached].max()), level)
-        assert fine is not None
-        reached &= times < fine.edges[-1]
+        fine = self._density(float(times[reached].max()), level, min(8 * effort, 1.0))
+        if fine is None or not (reached := reached & (times < fine.edges[-1])).any():
+            return question.unknown()
         times, (values, errors) = times[reached], question.unknown()
         cut = min(_cut_off(each, self._equation.floor) for each in (output, self._equation.kernel))
         output = output.cumulative() if integrate else output.trimmed(self._equation.floor)
