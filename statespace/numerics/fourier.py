@@ -27,6 +27,11 @@ _LEAST_SLOPE = 11.6  # erfc runs from 2 to 0 over this span, to within rounding
 _erfc: Callable[[Floats], Floats] = np.vectorize(math.erfc, otypes=[float])
 
 
+def taper(shares: Floats) -> Floats:
+    """It falls from 1 at 0 to 0 at 1, so smoothly that its kernel is a narrow bell."""
+    return _erfc(_LEAST_SLOPE * (shares - 0.5)) / 2
+
+
 class Terms(NamedTuple):
     """Some blocks of the first `length` terms, with `values` by block, term and function."""
 
@@ -133,6 +138,6 @@ def _filter(count: int, blocks: bytes) -> Floats:
     slope = min(count, max(FEWEST_TERMS, count // 4))
     weights = np.where(numbers < count, 1.0, 0.0)
     falling = (numbers >= count - slope) & (numbers < count)
-    weights[falling] = _erfc(_LEAST_SLOPE * ((numbers[falling] - count) / slope + 0.5)) / 2
+    weights[falling] = taper((numbers[falling] - count) / slope + 1)
     weights[numbers == 0] = 0.5
     return weights

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from statespace.arrays import EPS, TINY, Floats
+from statespace.numerics.fourier import taper
 from statespace.result import Result, better, shortfall
 
 # Level j has the frequencies of the first 2^j terms of the series.
@@ -106,12 +107,7 @@ class Bands:
 def _filter(terms: int, lowest: bool) -> Floats:
     """A level's taper less that of the one below. The term at 0 has half its weight."""
     shares = np.arange(terms) / terms
-    return _taper(shares) - ((shares == 0) / 2 if lowest else _taper(2 * shares))
-
-
-def _taper(shares: Floats) -> Floats:
-    """It falls from 1 at 0 to 0 at 1, so smoothly that its kernel is a narrow bell."""
-    return np.array([math.erfc(x) / 2 for x in (11.6 * (shares - 0.5)).tolist()])
+    return taper(shares) - ((shares == 0) / 2 if lowest else taper(2 * shares))
 
 
 def _summed(bands: list[_Band]) -> Result:
