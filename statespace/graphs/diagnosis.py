@@ -71,6 +71,8 @@ def restarts(graph: StateGraph) -> list[tuple[int, int, tuple[int, int]]]:
     """
     timed, edges = graph.timed, graph.edges
     own = np.flatnonzero(_of_kind(graph, ClockKind.OWN) & ~_of_length_zero(graph))
+    if not len(own):
+        return []
     timers: dict[int, dict[int, int]] = defaultdict(dict)
     for edge in own[::-1].tolist():
         timers[timed.source[edge]][timed.law[edge]] = int(timed.event[edge])

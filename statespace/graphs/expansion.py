@@ -29,16 +29,20 @@ def expand(
     # A table with room for every possible key needs no hash and no probing.
     direct = words == 1 and fields[-1, 2] << fields[-1, 1] | (1 << fields[-1, 1]) - 1 <= mask
 
-    def slot_of(state: int) -> int:
-        """Where the table has this state's key, or else where it belongs."""
+    def home_of(state: int) -> int:
+        """The first slot to try for this state's key."""
         if direct:
             return int(keys[state, 0])
         mixed = np.int64(0)
         for word in range(words):
             mixed = (mixed ^ keys[state, word]) * np.int64(-7046029254386353131)
             mixed ^= mixed >> 32
-        slot = int(mixed & mask)
-        while slots[slot] >= 0:
+        return int(mixed & mask)
+
+    def slot_of(state: int) -> int:
+        """Where the table has this state's key, or else where it belongs."""
+        slot = home_of(state)
+        while not direct and slots[slot] >= 0:
             word = 0
             while word < words and keys[slots[slot], word] == keys[state, word]:
                 word += 1
@@ -128,6 +132,8 @@ def expand(
                     else:
                         x = np.sqrt(x)
                     r[d, i] = x
+        # The successors' keys go after the last state's, where edge e has the row e + spare.
+        first, spare = edges, count - edges
         for i in range(n):
             case = int(r[selector, i])
             for rule in range(firsts[case], firsts[case + 1]):
@@ -139,18 +145,29 @@ def expand(
                 if not 0 < rate <= MOST_RATE:
                     return BAD_RATE, head + i, count, edges, rules[rule, 4]
                 for word in range(words):
-                    keys[count, word] = keys[head + i, word]
+                    keys[edges + spare, word] = keys[head + i, word]
                 for update in range(rules[rule, 2], rules[rule, 3]):
                     v, value = updates[update, 0], r[updates[update, 1], i]
                     if not fields[v, 3] <= value <= fields[v, 4] or value != np.floor(value):
                         return BAD_VALUE, head + i, count, edges, rules[rule, 4]
-                    keys[count, fields[v, 0]] += int(value - r[v, i]) << fields[v, 1]
-                slot = slot_of(count)
+                    keys[edges + spare, fields[v, 0]] += int(value - r[v, i]) << fields[v, 1]
+                sources[edges], events[edges], rates[edges] = head + i, rules[rule, 4], rate
+                edges += 1
+        # Two loops with no branches find most targets, and their cache misses overlap.
+        for edge in range(first, edges):
+            targets[edge] = slots[home_of(edge + spare)]
+        for word in range(0 if direct else words):
+            for edge in range(first, edges):
+                other = keys[max(targets[edge], 0), word] != keys[edge + spare, word]
+                targets[edge] |= -int(other)
+        for edge in range(first, edges):
+            if targets[edge] < 0:
+                slot = slot_of(edge + spare)
                 if slots[slot] < 0:
+                    for word in range(words):
+                        keys[count, word] = keys[edge + spare, word]
                     slots[slot] = count
                     count += 1
-                sources[edges], targets[edges] = head + i, slots[slot]
-                events[edges], rates[edges] = rules[rule, 4], rate
-                edges += 1
+                targets[edge] = slots[slot]
         head += n
     return DONE, head, count, edges, 0
