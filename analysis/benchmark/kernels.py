@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from unittest import mock
 
 import numpy as np
@@ -21,10 +22,17 @@ REPEATS = 20
 
 def rows(setting: Setting) -> Iterator[Row]:
     yield _compiling(setting)
+    # A process starts with its parent's peak of memory, so large arrays stay out of this one.
+    with ProcessPoolExecutor(1) as apart:
+        yield from apart.submit(_in_process).result()
+    yield _largest()
+
+
+def _in_process() -> list[Row]:
     small, large = _chain(128), _chain(512)
     before, after = _sweep(small), _sweep(large)
     measured = f"{after * 1e9:.1f} ns at N=512, {before * 1e9:.1f} ns at N=128"
-    yield Row("time per state and sweep", measured, "within 2×", after <= 2 * before)
+    scaling = Row("time per state and sweep", measured, "within 2×", after <= 2 * before)
     both, bandwidth = _product(large), _bandwidth()
     with mock.patch.object(threads, "count", return_value=1):
         alone = _product(large)
@@ -32,8 +40,7 @@ def rows(setting: Setting) -> Iterator[Row]:
         f"{both / 1e9:.1f} GB/s on {threads.count()} threads, {alone / 1e9:.1f} on one; "
         f"{both / bandwidth:.0%} of the {bandwidth / 1e9:.1f} GB/s that adding two arrays reaches"
     )
-    yield Row("matrix-vector product at N=512", measured)
-    yield _largest()
+    return [scaling, Row("matrix-vector product at N=512", measured)]
 
 
 def _largest() -> Row:
