@@ -32,15 +32,13 @@ def period_of_rates(group: Group) -> float:
     is never repaired, and so comes to rest."""
     if not group.repair or terms.TIME not in group.variables:
         return 0.0
-    from statespace.processes.time_dependent.formula import Formula
-    from statespace.processes.time_dependent.outlook import outlook
+    from statespace.processes.time_dependent.outlook import outlook_of
 
     layout = Layout([Field(group.name, 0, group.count)])
     counts = np.linspace(0, group.count, min(group.count, _MOST_COUNTS) + 1).round().astype(int)
     states = States(layout, layout.pack([counts]))
     events = [Event("", d.text, d.place, varying=d.rate) for d in group.durations if d.rate]
-    formulas = [Formula(event, states) for event in events]
-    found = outlook([(each, np.ones(each.count, dtype=bool)) for each in formulas])
+    found = outlook_of((event, states) for event in events)
     return found.period if found else 0.0
 
 

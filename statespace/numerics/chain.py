@@ -144,6 +144,11 @@ class Chain:
             left[origins[origins != classes[self.rates.indices]]] = True
         return ~left[classes]
 
+    @property
+    def closed_classes(self) -> int:
+        """How many classes are never left."""
+        return len(np.unique(self.classes[self.recurrent]))
+
     def members(self, states: Bools) -> list[Ints]:
         """The classes within `states` that have more than one state, each as its states."""
         if self.size > 1 and not self.classes.any():

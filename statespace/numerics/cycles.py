@@ -96,9 +96,9 @@ class Cycles:
         equation, kernel, lost = self.equation, self.equation.kernel, self.equation.lost
         masses, slack = (
             np.bincount(equation.source, each, equation.size)
-            for each in (_totals(kernel), kernel.widths @ kernel.slack)
+            for each in (kernel.totals, kernel.widths @ kernel.slack)
         )
-        defects = np.abs(masses + _totals(lost) + equation.alive.terms[-1].sum(axis=0) - 1)
+        defects = np.abs(masses + lost.totals + equation.alive.terms[-1].sum(axis=0) - 1)
         between = self._matrices(self.on_lines[:, self.lines == 0])[0][0]
         both = np.tile([defects, slack], 2)[:, self._kept] + 16 * EPS
         return np.asarray(np.max(both @ between.T, axis=1))
@@ -151,10 +151,6 @@ def _narrow_lengths(kernel: Piecewise) -> Floats:
     inner = halves**2 * (terms[:, 0] / 3 + 2 * terms[:, 2] / 15)
     outer = (ages - mean) * ((ages - mean) * terms[:, 0] + 2 * halves * terms[:, 1] / 3)
     return np.where((inner + outer).sum(axis=0) / total < (_NARROW * mean) ** 2, mean, 0.0)
-
-
-def _totals(table: Piecewise) -> Floats:
-    return np.asarray(table.areas.sum(axis=0) + table.masses.sum(axis=0))
 
 
 def _part(kernel: Piecewise, densities: Bools, masses: Bools) -> Piecewise:

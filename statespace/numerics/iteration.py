@@ -31,14 +31,13 @@ class Scheme(Protocol):
 
 
 class Iteration:
-    """A resumable iteration; `error` is the relative error reached so far."""
+    """`error` is the relative error reached so far."""
 
     def __init__(self, scheme: Scheme) -> None:
         self._scheme = scheme
         self._spreads: list[float] = []
         # Both vectors round alike in the long sums that scale them, so the spread misses that.
         self._rounding = _ROUNDING + 8 * EPS * math.sqrt(len(scheme.vector))
-        self.sweeps = 0
         self.error = math.inf
 
     def run(self, goal: float, patience: float) -> bool:
@@ -47,9 +46,8 @@ class Iteration:
         Early rounds converge more slowly than later ones, so the outlook counts only once a
         fifth of the patience is spent.
         """
-        first = self.sweeps
         while self.error > max(goal, 4 * self._rounding):
-            spent = self.sweeps - first
+            spent = len(self._spreads) * self._scheme.sweeps_in_round
             if spent > patience / 5 and spent + self._sweeps_to(goal) > patience:
                 return False
             self._round()
@@ -69,7 +67,6 @@ class Iteration:
 
     def _round(self) -> None:
         change, spread = self._scheme.round()
-        self.sweeps += self._scheme.sweeps_in_round
         self._spreads.append(max(spread, change, EPS))
         rate = self._rate()
         if self._spreads[-1] < self._rounding / 4:

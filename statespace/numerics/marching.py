@@ -58,7 +58,7 @@ class Marching:
         self._groups = np.append(firsts, len(self._dense))
         self._heavy = np.flatnonzero(kernel.masses.any(axis=1))
         self._waits = _waits(kernel.points[self._heavy], kernel.masses[self._heavy])
-        self._totals = self._kernel.areas.sum(axis=0) + self._kernel.masses.sum(axis=0)
+        self._totals = self._kernel.totals
         self._edges, self._terms = np.zeros(65), np.zeros((64, _ORDER, equation.size))
         self._count, self._cuts, self._work = 0, 0, 0.0
         self._width = equation.shortest / 4

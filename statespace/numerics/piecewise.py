@@ -60,6 +60,11 @@ class Piecewise:
     def areas(self) -> Floats:
         return np.asarray(self.terms[:, 0] * self.widths[:, None])
 
+    @property
+    def totals(self) -> Floats:
+        """The whole mass of each column."""
+        return np.asarray(self.areas.sum(axis=0) + self.masses.sum(axis=0))
+
     @cached_property
     def occupied(self) -> Bools:
         return np.asarray(self.terms.any(axis=(1, 2)))

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from statespace.arrays import EPS, NEGLIGIBLE, TINY, Bools, Floats
-from statespace.distributions.law import Law
+from statespace.distributions.law import Law, at_most_one
 from statespace.errors import LimitError
 from statespace.expressions.terms import Term
 from statespace.graphs.graph import StateGraph
@@ -84,7 +84,7 @@ class StackedChains(Process):
     @cached_property
     def _limit(self) -> Floats:
         chain, limit = self._graph.chain, np.zeros(self._rates.shape[:2])
-        if len(np.unique(chain.classes[chain.recurrent])) > 1:
+        if chain.closed_classes > 1:
             _refuse()
         limit[:, chain.recurrent] = dense.stationary(self._within(chain.recurrent))
         return _in_range(limit, chain.recurrent)
@@ -159,4 +159,4 @@ class _Passages(Law):
 
     def _probability(self, condition: Term, times: Floats) -> Result:
         found = self._chains.stopped(self._target, self._chains.holding(condition), times)
-        return Result(np.minimum(found.value, 1.0), found.error, found.method)
+        return at_most_one(found)

@@ -129,11 +129,9 @@ class Machine(ABC):
         """Take note of the rates that depend on `t`, each with its states. Gives their scales."""
         if not varying:
             return []
-        from statespace.processes.time_dependent.formula import Formula
-        from statespace.processes.time_dependent.outlook import outlook
+        from statespace.processes.time_dependent.outlook import outlook_of
 
-        formulas = [Formula(*each) for each in varying]
-        found = outlook([(each, np.ones(each.count, dtype=bool)) for each in formulas])
+        found = outlook_of(varying)
         self.varies, self.endless = True, found is None
         if found is None:
             return []

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from statespace.arrays import Floats
+from statespace.distributions.law import at_most_one
 from statespace.errors import LimitError
 from statespace.expressions.evaluation import Callee, Scope, evaluate
 from statespace.expressions.functions import TIMES, Function
@@ -50,8 +51,7 @@ def _nines(system: System) -> Result:
 
 def _average(up: bool, system: System, t: Floats) -> Result:
     process = system.process
-    found = process.total(Accrual(process.up if up else ~process.up), t) / t
-    return replace(found, value=np.minimum(found.value, 1.0))
+    return at_most_one(process.total(Accrual(process.up if up else ~process.up), t) / t)
 
 
 def _spell(share: Any, system: System) -> Result:

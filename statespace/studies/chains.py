@@ -22,8 +22,7 @@ def markov_graph(system: System) -> StateGraph | None:
 
 
 def has_one_closed_class(graph: StateGraph) -> bool:
-    chain = graph.chain
-    return len(np.unique(chain.classes[chain.recurrent])) == 1
+    return graph.chain.closed_classes == 1
 
 
 def same_shape(first: StateGraph, second: StateGraph) -> bool:

@@ -118,5 +118,5 @@ class Line(NamedTuple):
         """What the table's slack amounts to, beside its mass."""
         if not self.table:
             return 0.0
-        mass = self.table.areas.sum() + self.table.masses.sum()
+        mass = self.table.totals[0]
         return float(self.table.widths @ self.table.slack[:, 0] / mass)

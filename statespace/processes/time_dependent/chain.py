@@ -61,8 +61,7 @@ class VaryingChain:
     @cached_property
     def lasting(self) -> VaryingChain:
         """A chain with the same long run: the late one, unless the way there has a say."""
-        links = self.late.links
-        ends = len(np.unique(links.classes[links.recurrent])) + self.links.exit.any()
+        ends = self.late.links.closed_classes + self.links.exit.any()
         return self.late if ends == 1 else self
 
     def only(self, states: Bools) -> VaryingChain:

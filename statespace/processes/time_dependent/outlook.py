@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -14,6 +14,8 @@ from statespace.arrays import Bools
 from statespace.expressions import terms
 from statespace.expressions.ranges import Range
 from statespace.expressions.terms import Term
+from statespace.graphs.graph import Event
+from statespace.graphs.states import States
 from statespace.processes.time_dependent.formula import Formula
 from statespace.processes.time_dependent.growth import late_ranges
 
@@ -34,6 +36,12 @@ class _Trend(NamedTuple):
     slope: Any = 0.0
     wild: Any = False
     periods: frozenset[float] = frozenset()
+
+
+def outlook_of(rates: Iterable[tuple[Event, States]]) -> Outlook | None:
+    """For these events' rates, each in all of its states."""
+    formulas = [Formula(*each) for each in rates]
+    return outlook([(each, np.ones(each.count, dtype=bool)) for each in formulas])
 
 
 def outlook(formulas: Sequence[tuple[Formula, Bools]]) -> Outlook | None:
