@@ -11,13 +11,12 @@ def process_of(
     graph: StateGraph, tolerance: float, otherwise: Callable[[str], Process] | None = None
 ) -> Process:
     """If no numerical method covers the graph, `otherwise` is told why; without it, the user is."""
-    varying = next((event for event in graph.events if event.varying), None)
-    if varying and otherwise and len(graph.timed.source):
-        timer = graph.events[graph.timed.event[0]]
-        return otherwise(f"the rate '{varying.text}' depends on t, beside the timer '{timer.text}'")
-    if varying:
-        from statespace.processes.time_dependent import TimeDependentChain
+    if varying := next((event for event in graph.events if event.varying), None):
+        from statespace.processes.time_dependent import TimeDependentChain, lasting_timers
 
+        if otherwise and len(timers := lasting_timers(graph)):
+            timer = graph.events[timers[0]].text
+            return otherwise(f"the rate '{varying.text}' depends on t, beside the timer '{timer}'")
         return TimeDependentChain(graph, tolerance)
     if not len(graph.timed.source):
         return MarkovChain(graph, tolerance)

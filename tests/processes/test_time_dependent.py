@@ -375,3 +375,72 @@ def test_the_forward_equations_refuse_timers():
     calculator, _ = open_system(spec, {}, Options())
     with pytest.raises(statespace.LimitError, match="depends on t"):
         TimeDependentChain(calculator.system.graph, 1e-9)
+
+
+def switching(factor, **more):
+    """It starts in a state that is left at once. So are `trip`, which is down, and `trial`."""
+    moves = [
+        ("boot", {"run": 0.8, "trip": 0.2}, None),
+        ("run", "trip", 0.4),
+        ("trip", {"run": 0.5, "trial": 0.2, "shop": 0.3}, None),
+        ("trip", "run", 9),
+        ("shop", "trial", 2),
+        ("shop", "wait", 0.7),
+        ("wait", "run", 1.5),
+        ("trial", {"run": 0.6, "trip": 0.3, "wait": 0.1}, None),
+    ]
+    transitions = [
+        {"from": a, "to": b, "name": a, **({"rate": f"{r} * {factor}"} if r else {"after": 0})}
+        for a, b, r in moves
+    ]
+    transitions += [{"from": "trial", "to": "shop", "after": 3}]
+    transitions += [{"from": "run", "to": "shop", "after": "inf"}]
+    states = dict.fromkeys(["boot", "run", "trial"], "up")
+    states |= dict.fromkeys(["trip", "shop", "wait"], "down")
+    net = [{"when": "up", "rate": 5}, {"event": "trip", "amount": -1}]
+    net += [{"event": "boot", "amount": 2}]
+    spec = {"states": states, "transitions": transitions, "rewards": {"net": net}, **more}
+    return statespace.load(spec)
+
+
+@pytest.mark.parametrize(
+    ("factor", "initial"),
+    [("(1 + mod(t, 2) - mod(t, 2))", "boot"), ("(1 + 1e-15 * (t > 1))", "stationary")],
+)
+def test_immediate_moves_act_as_in_a_regenerative_process(factor, initial):
+    model, plain = (switching(each, initial=initial) for each in (factor, 1))
+    for measure in (
+        *("unavailability([0, 1, inf])", "failures([0, 2])", "mean_down_time()", "mttf()"),
+        *("reward(net, [0, 3])", "reward_until(net, trial)", "discounted_reward(net, 0.3)"),
+        *("mission_reliability(1)", "mission_reliability(1, 0)", "mission_reliability(1, 2)"),
+        *("cdf(time_to(wait, avoid=trial, start=trip), [0, 1, inf])", "cdf(outage(), [0, 1])"),
+        *("moment(outage(), 2)", "survival(residual_outage(), 1)"),
+    ):
+        found, truth = model.evaluate(measure), plain.evaluate(measure)
+        assert "simulation" not in found.method
+        covers(found, truth.value, 1e-8)
+    covers(model.reward("net", math.inf), math.inf)
+
+
+def test_ageing_with_imperfect_coverage():
+    """One fault in ten is not covered. The others are outages of length 0."""
+    transitions = [
+        {"from": "works", "to": "fault", "rate": "2 * t"},
+        {"from": "fault", "to": {"works": 0.9, "lost": 0.1}, "after": 0},
+        {"from": "works", "to": "lost", "after": "exponential(mean=4)"},
+    ]
+    states = {"works": "up", "fault": "down", "lost": "down"}
+    model = statespace.load({"states": states, "transitions": transitions})
+    covers(model.reliability(3), mp.exp(-9 - D(3) / 4))
+    covers(model.availability(3), mp.exp(-D("0.9") - D(3) / 4))
+    count = mp.quad(lambda t: (2 * t + 0.25) * mp.exp(-t * t / 10 - t / 4), [0, 3])
+    covers(model.failures(3), count)
+
+
+def test_immediate_moves_must_end():
+    transitions = [
+        {"from": "a", "to": "b", "rate": "t"},
+        {"from": "b", "to": "b", "after": 0},
+    ]
+    with pytest.raises(statespace.SpecError, match="go round for ever"):
+        statespace.load({"states": {"a": "up", "b": "down"}, "transitions": transitions}).mttf()

@@ -5,13 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
-from statespace.arrays import Floats
+from statespace.arrays import EPS, Bools, Floats
 from statespace.distributions.law import Law
-from statespace.distributions.phase_type import PhaseType
 from statespace.errors import LimitError, Mistake
 from statespace.expressions.terms import Term
 from statespace.graphs.graph import StateGraph
@@ -22,9 +21,10 @@ from statespace.processes.time_dependent.chain import VaryingChain
 from statespace.processes.time_dependent.course import NO_LIMIT, Course, NoLimit, Solver
 from statespace.processes.time_dependent.gains import Gains
 from statespace.processes.time_dependent.passage import Passage, at_times
-from statespace.processes.time_dependent.spells import Averaged, Loosened, Spell
+from statespace.processes.time_dependent.routes import Routes, instant_moves, lasting_timers
+from statespace.processes.time_dependent.spells import Averaged, Spell
 from statespace.processes.time_dependent.steps import Grade
-from statespace.result import Result, missing
+from statespace.result import Result, derived, missing
 
 _OSCILLATES = "The excess goes on swinging with the rates; this is its average over a period."
 
@@ -33,17 +33,23 @@ class TimeDependentChain(Process):
     kind = "time-dependent Markov chain"
 
     def __init__(self, graph: StateGraph, tolerance: float) -> None:
-        if len(graph.timed.source):
+        if len(timers := lasting_timers(graph)):
             varying = next(event for event in graph.events if event.varying)
-            timed = graph.events[graph.timed.event[0]]
+            timed = graph.events[timers[0]]
             raise LimitError(
                 f"{varying.place}: the rate '{varying.text}' depends on t, and {timed.place} has "
                 f"the timer '{timed.text}'. The two cannot be solved together. Write the timer "
                 "as a rate or as exponential stages, or the varying rate as a timer."
             )
+        if len(graph.timed.source):
+            from statespace.processes.regenerative.clocks import _require_progress
+
+            _require_progress(graph)
         self.up = graph.up
         self._graph, self._tolerance = graph, tolerance
-        self._chain = VaryingChain.of(graph)
+        self._whole, self._moves = VaryingChain.of(graph), instant_moves(graph)
+        self._routes = Routes(self._whole, self._moves, np.zeros(graph.size, dtype=bool))
+        self._chain, self._kept = self._routes.chain, self._routes.kept
         self._solvers = lru_cache(maxsize=8)(self._new_solver)
         self._passage = lru_cache(maxsize=8)(self._new_passage)
         self._spell = lru_cache(maxsize=3)(self._new_spell)
@@ -59,26 +65,32 @@ class TimeDependentChain(Process):
         return _net(self._solvers(accrual, self._chain), answer)
 
     def total(self, accrual: Accrual, times: Floats) -> Result:
-        def answer(solver: Solver, gain: Floats) -> Result:
-            return at_times(times, lambda t: solver.total(t, gain), lambda: _for_ever(solver, gain))
+        solver = self._solvers(accrual, self._chain)
 
-        return _net(self._solvers(accrual, self._chain), answer)
+        def finite(times: Floats) -> Result:
+            return _net(solver, lambda _, gain: solver.total(times, gain))
+
+        found = at_times(times, finite, lambda: _for_ever(solver))
+        return self._with_start(found, accrual, self._routes)
 
     def total_until(self, accrual: Accrual, condition: Term) -> Result:
-        before = ~self._graph.states.holds(condition)
-        if not before.any():
-            return Result(0.0, method="graph analysis")
-        gains = self._gains(accrual)
-        on_edges = gains.on_edges[before[self._chain.source]]
-        stopped = Gains(self._chain.only(before), gains.on_states[before], on_edges)
-        solver = Solver(stopped, lambda grade: self._start(grade)[:, before], self._tolerance)
-        return _net(solver, _for_ever)
+        stop = self._graph.states.holds(condition)
+        routes = self._stopping(stop)
+        before, found = ~stop[routes.kept], Result(0.0, method="graph analysis")
+        if before.any():
+            gains, start = self._gains(accrual, routes), self._start_of(routes)
+            on_edges = gains.on_edges[before[routes.chain.source]]
+            stopped = Gains(routes.chain.only(before), gains.on_states[before], on_edges)
+            solver = Solver(stopped, lambda grade: start(grade)[:, before], self._tolerance)
+            found = _for_ever(solver)
+        return self._with_start(found, accrual, routes)
 
     def discounted(self, accrual: Accrual, rate: float) -> Result:
-        gains = self._gains(accrual)
+        gains = self._gains(accrual, self._routes)
         on_edges = np.vstack([gains.on_edges, 0 * gains.on_states])
         leaking = Gains(self._chain.leaking(rate), gains.on_states, on_edges)
-        return _net(Solver(leaking, self._start, self._tolerance), _for_ever)
+        found = _for_ever(Solver(leaking, self._start, self._tolerance))
+        return self._with_start(found, accrual, self._routes)
 
     def passage(self, target: Term, avoid: Term | None = None, start: Term | None = None) -> Law:
         return self._passage(target, avoid, start)
@@ -96,11 +108,16 @@ class TimeDependentChain(Process):
         if time is None or time == math.inf:
             law = self._spell(up=True, entering=False)
             return law.survival(lengths) if isinstance(law, Law) else law
-        solver, down = self._solvers(Accrual(self.up), self._chain), ~self._graph.is_up
-        start = lru_cache(maxsize=None)(lambda grade: solver.course(grade).state(time))
-        return Passage(self._chain, start, down, down & False, self._tolerance, time).survival(
-            lengths
+        if time == 0:
+            return self.passage(~self.up).survival(lengths)
+        solver, routes = (
+            self._solvers(Accrual(self.up), self._chain),
+            self._stopping(~self._graph.is_up),
         )
+        start = cache(lambda grade: self._lifted(solver.course(grade).state(time), routes))
+        down = ~self._graph.is_up[routes.kept]
+        law = Passage(routes.chain, start, down, down & False, self._tolerance, time)
+        return law.survival(lengths)
 
     def uptime_offset(self) -> Result:
         """From the down time if that is the smaller, so that little is subtracted."""
@@ -108,18 +125,18 @@ class TimeDependentChain(Process):
         if availability.value is None:
             return availability
         mostly_up = availability.value > 0.5
-        gains = self._gains(Accrual(~self.up if mostly_up else self.up))
+        gains = self._gains(Accrual(~self.up if mostly_up else self.up), self._routes)
         solver = Solver(replace(gains, orders=2), self._start, self._tolerance)
         found = solver.answer(Course.offset)
         return replace(-found if mostly_up else found, note=_OSCILLATES if self._periodic else "")
 
     def alternating(self, condition: Term) -> Result:
         chain, classes = self._chain.late, self._chain.late.links.classes
-        failures = accruals.on_edges(self._graph, Accrual(failures=True), self._graph.edges)
+        failures = self._gains(Accrual(failures=True), self._routes).on_edges[:, 0]
         failing = np.isin(classes, classes[chain.source[failures * chain.factor > 0]])
         if failing.all():
             return self.long_run(Accrual(condition))
-        states = failing & self._graph.states.holds(condition)
+        states = failing & self._graph.states.holds(condition)[self._kept]
         gains = Gains(self._chain.lasting, states[:, None].astype(float), 0 * failures[:, None])
         return _net(Solver(gains, self._start, self._tolerance), _long_run)
 
@@ -129,12 +146,12 @@ class TimeDependentChain(Process):
 
     @cached_property
     def _from_initial(self) -> Solver:
-        pair = np.array([self._graph.initial] * 2)
+        pair = self._routes.landing(np.array([self._graph.initial] * 2))
         return Solver(Gains.none(self._chain.lasting), lambda _: pair, self._tolerance)
 
     def _start(self, grade: Grade) -> Floats:
         if not self._graph.stationary:
-            return np.array([self._graph.initial] * 2)
+            return self._routes.landing(np.array([self._graph.initial] * 2))
         try:
             return self._from_initial.course(grade).state(math.inf)
         except NoLimit:
@@ -143,43 +160,89 @@ class TimeDependentChain(Process):
                 "do not repeat. Name an initial state."
             ) from None
 
-    def _gains(self, accrual: Accrual) -> Gains:
-        """What is gained, and if there is any, what is lost."""
+    def _start_of(self, routes: Routes) -> Callable[[Grade], Floats]:
+        if self._graph.stationary:
+            return lambda grade: self._lifted(self._start(grade), routes)
+        return lambda _: routes.landing(np.array([self._graph.initial] * 2))
+
+    def _lifted(self, pair: Floats, routes: Routes) -> Floats:
+        """The same probabilities, among the states that these routes keep."""
+        lifted = np.zeros((2, routes.chain.size))
+        lifted[:, self._kept[routes.kept]] = pair
+        return lifted
+
+    def _stopping(self, states: Bools) -> Routes:
+        """The routes that end at these states, even if they are left at once."""
+        if self._kept[states].all():
+            return self._routes
+        return Routes(self._whole, self._moves, states)
+
+    def _amounts(self, accrual: Accrual) -> tuple[Floats, Floats]:
+        """What each of the graph's edges adds, and each instant move."""
         graph = self._graph
-        both = accruals.on_states(graph, accrual), accruals.on_edges(graph, accrual, graph.edges)
-        signs = [1.0, -1.0] if any(np.any(each < 0) for each in both) else [1.0]
-        on_states, on_edges = (np.maximum(np.outer(each, signs), 0) for each in both)
-        return Gains(self._chain, on_states, on_edges)
+        own, instant = (accruals.on_edges(graph, accrual, e) for e in (graph.edges, self._moves))
+        return own, instant
+
+    def _with_start(self, found: Result, accrual: Accrual, routes: Routes) -> Result:
+        """A total, with what the instant moves add at the start."""
+        if self._graph.stationary or routes.kept[self._graph.initial > 0].all():
+            return found
+        start = Mass(self._graph.initial, 1024 * EPS)
+        instant = self._amounts(accrual)[1]
+        return found + accruals.signed(instant, lambda amounts: start.dot(routes.ahead(amounts)))
+
+    def _gains(self, accrual: Accrual, routes: Routes) -> Gains:
+        """What is gained, and if there is any, what is lost."""
+        rates, amounts = accruals.on_states(self._graph, accrual), self._amounts(accrual)
+        signs = [1.0, -1.0] if any(np.any(each < 0) for each in (rates, *amounts)) else [1.0]
+        on_edges = [routes.on_edges(*(np.maximum(s * each, 0) for each in amounts)) for s in signs]
+        on_states = np.maximum(np.outer(rates[routes.kept], signs), 0)
+        return Gains(routes.chain, on_states, np.column_stack(on_edges))
 
     def _new_solver(self, accrual: Accrual, chain: VaryingChain) -> Solver:
-        return Solver(replace(self._gains(accrual), chain=chain), self._start, self._tolerance)
+        gains = replace(self._gains(accrual, self._routes), chain=chain)
+        return Solver(gains, self._start, self._tolerance)
 
     def _new_passage(self, target: Term, avoid: Term | None, start: Term | None) -> Law:
         holds = self._graph.states.holds
         goal = holds(target)
-        pair = np.array([self._graph.start_at(start)] * 2) if start else None
-        begin = self._start if pair is None else lambda _: pair
+        shunned = holds(avoid) if avoid else goal & False
+        routes = self._stopping(goal | shunned)
+        pair = routes.landing(np.array([self._graph.start_at(start)] * 2)) if start else None
+        begin = self._start_of(routes) if pair is None else lambda _: pair
         return Passage(
-            self._chain, begin, goal, holds(avoid) if avoid else goal & False, self._tolerance
+            routes.chain, begin, goal[routes.kept], shunned[routes.kept], self._tolerance
         )
 
     def _new_spell(self, up: bool, entering: bool) -> Law | Result:
         """The time that the system stays up, or down: from a long-run moment, or on `entering`."""
-        inside = self._graph.is_up == up
         outside = self.long_run(Accrual(~self.up if up else self.up))
         if outside.value is None:
             return missing(NO_LIMIT)
+        halting = self._stopping(self._graph.is_up != up)
+        chain, cut = self._routes.divided(halting)
         solver = self._solvers(Accrual(self.up), self._chain.lasting)
-        spell = Spell(self._chain.lasting, inside, entering)
-        if self._periodic and np.any(self._chain.late.case[inside[self._chain.source]] >= 0):
-            scale = self.long_run(Accrual(failures=True)) if entering else Result(1.0)
-            at_once = Result(0.0) if entering else outside
+        if halting is not self._routes:
+            solver = Solver(Gains.none(chain.lasting), self._start, self._tolerance)
+        spell = Spell(solver.gains.chain, (self._graph.is_up == up)[self._kept], cut, entering)
+        scale = self.long_run(Accrual(failures=True)) if entering else Result(1.0)
+        at_once = self._empty_outages(halting) / scale if entering else outside
+        starts = solver.answer(lambda course: spell.starts(*course.tail.usage()))
+        if self._periodic and starts.value.any() and np.any(spell.inner.late.case >= 0):
             return Averaged(solver, spell, scale, at_once, self._tolerance)
-        start = _mass(solver.answer(lambda course: spell.starts(*course.tail.usage())))
-        start = start.normalised() if entering else start
-        return Loosened(
-            PhaseType(self._chain.late.steady, start, ~inside, inside & False, self._tolerance)
+        return spell.steady(starts / scale, at_once, self._tolerance)
+
+    def _empty_outages(self, halting: Routes) -> Result:
+        """The long-run frequency of outages of length 0, given routes that stop at up states."""
+        ends, graph = halting.chances(self._graph.is_up), self._graph
+        own, instant = self._amounts(Accrual(failures=True))
+        empty = self._routes.on_edges(
+            own * ends[graph.edges.target], instant * ends[self._moves.target]
         )
+        if not empty.any():
+            return Result(0.0)
+        gains = Gains(self._chain.lasting, np.zeros((self._chain.size, 1)), empty[:, None])
+        return _net(Solver(gains, self._start, self._tolerance), _long_run)
 
 
 def _net(solver: Solver, answer: Callable[[Solver, Floats], Result]) -> Result:
@@ -191,11 +254,14 @@ def _long_run(solver: Solver, gain: Floats) -> Result:
     return solver.answer(lambda course: course.tail.long_run() @ gain)
 
 
-def _for_ever(solver: Solver, gain: Floats) -> Result:
+def _endless(solver: Solver, gain: Floats) -> Result:
     return solver.answer(lambda course: course.tail.for_ever()[:, np.argmax(gain)])
 
 
-def _mass(found: Result) -> Mass:
-    sharp = found.error <= 1e-7 * found.value
-    relative = np.max(found.error[sharp] / np.maximum(found.value[sharp], 1e-300), initial=0.0)
-    return Mass(found.value, float(relative), float(found.error[~sharp].sum()), found.method)
+def _for_ever(solver: Solver) -> Result:
+    """If the gains and the losses are both endless, their rates in the long run decide."""
+    found = _net(solver, _endless)
+    if found.value is None or not math.isnan(found.value):
+        return found
+    rate = _net(solver, _long_run)
+    return derived(rate.value * math.inf, 0.0, rate) if abs(rate.value) > rate.error else found

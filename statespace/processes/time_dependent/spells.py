@@ -13,8 +13,10 @@ import numpy as np
 from statespace.arrays import EPS, NEGLIGIBLE, TINY, Bools, Floats, Ints
 from statespace.distributions import quadrature
 from statespace.distributions.law import Law
+from statespace.distributions.phase_type import PhaseType
 from statespace.errors import AccuracyError
 from statespace.numerics.allowance import Allowance
+from statespace.numerics.chain import Mass
 from statespace.processes.time_dependent.chain import VaryingChain
 from statespace.processes.time_dependent.course import METHOD, TOLERANCE, Solver, refine
 from statespace.processes.time_dependent.formula import Moments
@@ -33,20 +35,40 @@ Reading = Callable[[Gains, Floats, Floats], Floats]
 
 
 class Spell(NamedTuple):
-    """A stay in the states `inside`: from `entering` them, or else from any moment."""
+    """A stay in the states `inside`: from `entering` them, or else from any moment.
+
+    Attributes:
+        cut: The edges that pass through a state outside, even if they end inside.
+    """
 
     chain: VaryingChain
     inside: Bools
+    cut: Bools
     entering: bool
 
+    @property
+    def inner(self) -> VaryingChain:
+        """The chain for as long as the spell lasts."""
+        chain = self.chain
+        return replace(chain, target=np.where(self.cut, chain.size, chain.target)).only(self.inside)
+
     def starts(self, times: Floats, moves: Floats) -> Floats:
-        """How often one starts in each state, from the use of states and edges on the last axis."""
+        """How often one starts in each state inside, from the use of states and of edges."""
         if not self.entering:
-            return times
-        edges = np.flatnonzero(self.inside[self.chain.target] & ~self.inside[self.chain.source])
+            return times[..., self.inside]
+        chain = self.chain
+        edges = np.flatnonzero(self.inside[chain.target] & (self.cut | ~self.inside[chain.source]))
         starts = np.zeros(times.shape)
-        np.add.at(starts.T, self.chain.target[edges], moves.T[edges])
-        return starts
+        np.add.at(starts.T, chain.target[edges], moves.T[edges])
+        return starts[..., self.inside]
+
+    def steady(self, starts: Result, at_once: Result, tolerance: float) -> Law:
+        """Its law if no rate varies meanwhile, from the chance of starting in each state."""
+        inner = self.inner.late
+        chain = replace(inner, size=inner.size + 1).steady
+        ended = np.arange(chain.size) == inner.size
+        start = _mass(starts, at_once)
+        return Loosened(PhaseType(chain, start, ended, ended & False, tolerance))
 
     def aged(self, rate: float, layers: int) -> tuple[VaryingChain, Bools]:
         """The chain with copies of the states inside, and the last of these layers.
@@ -63,7 +85,8 @@ class Spell(NamedTuple):
             return np.concatenate(parts, axis=None)
 
         source = joined(chain.source, numbers[1:, chain.source[own]], numbers[:-1, inside])
-        target = joined(chain.target, numbers[1:, chain.target[own]], numbers[1:, inside])
+        onward = np.where(self.cut[own], chain.target[own], numbers[1:, chain.target[own]])
+        target = joined(chain.target, onward, numbers[1:, inside])
         factor = joined(chain.factor, np.tile(chain.factor[own], layers), np.full(steps, rate))
         case = joined(chain.case, np.tile(chain.case[own], layers), np.full(steps, -1))
         last = np.isin(np.arange(size), numbers[-1, inside])
@@ -116,7 +139,7 @@ class Averaged(Law):
         assert spell.chain.outlook
         self._solver, self._spell, self._outlook = solver, spell, spell.chain.outlook
         self._scale, self._at_once, self._tolerance = scale, at_once, tolerance
-        chain = spell.chain.only(spell.inside)
+        chain = spell.inner
         on_edges = (chain.target == chain.size)[:, None] * 1.0
         self._gains = Gains(chain, np.zeros((chain.size, 1)), on_edges)
         self._whole, self._allowance = Gains.none(spell.chain), Allowance()
@@ -167,7 +190,7 @@ class Averaged(Law):
     def _decay_rate(self) -> Result:
         def start(grade: Grade) -> Floats:
             usage = self._solver.course(grade).tail.usage()
-            return self._spell.starts(*usage)[:, self._spell.inside]
+            return self._spell.starts(*usage)
 
         inner = Solver(self._gains, start, self._tolerance, self._outlook.onset)
         return inner.answer(lambda course: course.tail.decay_rate())
@@ -185,9 +208,9 @@ class Averaged(Law):
     @cached_property
     def _never(self) -> Result:
         """The probability of never leaving, which is that of a closed class inside."""
-        late = self._spell.chain.late.links
-        stuck = ~late.leading_to(~self._spell.inside) & (not self._spell.entering)
-        return self._solver.answer(lambda course: course.tail.limit() @ stuck)
+        late, inside = self._gains.chain.late.links, self._spell.inside
+        stuck = ~late.leading_to(late.exit > 0) & (not self._spell.entering)
+        return self._solver.answer(lambda course: course.tail.limit()[:, inside] @ stuck)
 
     def _new_table(self, gains: Gains, grade: Grade) -> Timetable | Journeys:
         try:
@@ -238,10 +261,10 @@ class Averaged(Law):
         return Result(value, error, METHOD, tolerance=TOLERANCE)
 
     def _entering(self, solutions: Floats, phases: Floats) -> Floats:
-        chain, inside, _ = self._spell
+        chain = self._spell.chain
         rates = chain.rates(Moments.just_after(self._outlook.onset + phases))[:, 0]
         moves = solutions[..., chain.source] * rates
-        return self._spell.starts(solutions[..., : chain.size], moves)[..., inside]
+        return self._spell.starts(solutions[..., : chain.size], moves)
 
     def _panels(self, lengths: Floats) -> tuple[Ints, Floats, Floats]:
         """Cut the period where the spell begins or ends at a jump, or just beside one."""
@@ -257,3 +280,10 @@ class Averaged(Law):
 
 def _loosened(result: Result) -> Result:
     return replace(result, tolerance=max(result.tolerance, TOLERANCE))
+
+
+def _mass(*parts: Result) -> Mass:
+    values, errors = np.hstack([part.value for part in parts]), np.hstack([p.error for p in parts])
+    sharp = errors <= 1e-7 * values
+    relative = np.max(errors[sharp] / np.maximum(values[sharp], TINY), initial=0.0)
+    return Mass(values, float(relative), float(errors[~sharp].sum()), parts[0].method)
