@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -18,6 +18,11 @@ SAME = 1e-13
 class Range(NamedTuple):
     low: Any
     high: Any
+
+    @property
+    def point(self) -> bool:
+        """Whether it was given as one value, or worked out from such alone."""
+        return self.low is self.high
 
     @property
     def constant(self) -> Any:
@@ -36,17 +41,43 @@ class Range(NamedTuple):
 
 def range_of(term: Term, variables: Mapping[str, Range]) -> Range:
     """A range that holds the term's value wherever each variable is in its own."""
+    return ranges([term], variables)[term]
+
+
+def ranges(
+    roots: Iterable[Term],
+    variables: Mapping[str, Range],
+    tighten: Callable[[Term, Mapping[Term, Range]], Range] | None = None,
+) -> dict[Term, Range]:
+    """The range of each part. `tighten` may know a narrower one for a part that is no point."""
     found: dict[Term, Range] = {}
     with np.errstate(all="ignore"):
-        for part in terms.in_order([term]):
-            if part.operation == "variable":
-                ends = variables[part.payload]
-            elif part.operation in ("constant", "lookup"):
-                ends = Range(np.min(part.payload), np.max(part.payload))
+        for part in terms.in_order(roots):
+            inner = [found[operand] for operand in part.operands]
+            ends = variables[part.payload] if part.operation == "variable" else _of(part, inner)
+            if ends.point:
+                found[part] = point(np.asarray(ends.low, dtype=float))
             else:
-                ends = RULES[part.operation](*(found[operand] for operand in part.operands))
-            found[part] = Range(*(np.asarray(end, dtype=float) for end in ends))
-    return found[term]
+                found[part] = Range(*(np.array(end, dtype=float) for end in ends))
+                found[part] = tighten(part, found) if tighten else found[part]
+    return found
+
+
+def point(value: Any) -> Range:
+    return Range(value, value)
+
+
+def _of(part: Term, inner: list[Range]) -> Range:
+    exact = all(each.point for each in inner)
+    if part.operation == "constant":
+        return point(part.payload)
+    if part.operation == "lookup":
+        if exact:
+            return point(np.take(part.payload, inner[0].low.astype(np.int64), mode="clip"))
+        return Range(np.min(part.payload), np.max(part.payload))
+    if exact:
+        return point(terms.OPERATIONS[part.operation](*(each.low for each in inner)))
+    return RULES[part.operation](*inner)
 
 
 def _hull(values: list[Any]) -> Range:

@@ -12,12 +12,12 @@ import numpy as np
 from statespace.arrays import EPS, Bools, Floats, Ints
 from statespace.errors import SpecError
 from statespace.expressions import terms
-from statespace.expressions.ranges import Range
+from statespace.expressions.ranges import Range, ranges
 from statespace.expressions.terms import Term
 from statespace.graphs.graph import Event
 from statespace.graphs.states import States
 from statespace.processes.time_dependent.growth import late_ranges
-from statespace.processes.time_dependent.ranges import STEPS, SWITCHES, may_switch, ranges
+from statespace.processes.time_dependent.switches import STEPS, SWITCHES, may_switch, over
 from statespace.spec.binding import rate_problem
 
 CLOSE = 8 * EPS
@@ -79,7 +79,7 @@ class Formula:
             new[part] = Term(
                 part.operation, tuple(map(new.__getitem__, part.operands)), part.payload
             )
-            if reach.low is not reach.high and np.all(reach.constant):
+            if not reach.point and np.all(reach.constant):
                 new[part] = terms.variable(name := f"<limit {len(columns)}>")
                 columns[name] = np.broadcast_to(reach.low, self.count)
         other = copy(self)
@@ -120,7 +120,8 @@ class Formula:
         return SpecError(f"{self.event.place}: {where}, the rate '{self.event.text}' {problem}")
 
     def _may_jump(self, lows: Floats, highs: Floats) -> Bools:
-        found = ranges(self._switches, self._switch_columns, Range(lows[:, None], highs[:, None]))
+        span = Range(lows[:, None], highs[:, None])
+        found = ranges(self._switches, over(span, self._switch_columns))
         open_ = np.zeros((len(lows), self._switch_cases), dtype=bool)
         for part in self._switches:
             open_ |= may_switch(part, found)

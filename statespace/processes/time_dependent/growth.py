@@ -14,9 +14,9 @@ import numpy as np
 
 from statespace.arrays import Floats
 from statespace.expressions import terms
-from statespace.expressions.ranges import RULES, Range
+from statespace.expressions.ranges import RULES, Range, ranges
 from statespace.expressions.terms import Term
-from statespace.processes.time_dependent.ranges import ranges
+from statespace.processes.time_dependent.switches import over
 
 
 class _Form(NamedTuple):
@@ -45,7 +45,7 @@ def late_ranges(term: Term, columns: Mapping[str, Floats], onset: float) -> dict
                     low, high = np.fmax(low, bounds.low), np.fmin(high, bounds.high)
         return Range(np.array(low), np.array(high))
 
-    return ranges([term], columns, Range(onset, math.inf), tighten)
+    return ranges([term], over(Range(onset, math.inf), columns), tighten)
 
 
 def _combined(name: str, inner: list[_Form], base: Range) -> _Form | None:
@@ -55,7 +55,7 @@ def _combined(name: str, inner: list[_Form], base: Range) -> _Form | None:
         return _Form(power, RULES[name](_scaled(a, power, base), _scaled(b, power, base)))
     if name in ("*", "/"):
         power = a.power + (b.power if name == "*" else -b.power)
-    elif name == "^" and b.factor.low is b.factor.high and not np.any(b.power):
+    elif name == "^" and b.factor.point and not np.any(b.power):
         power = a.power * b.factor.low
     elif name in ("neg", "sqrt"):
         power = a.power / (2 if name == "sqrt" else 1)
