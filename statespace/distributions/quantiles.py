@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from statespace.arrays import EPS, TINY, Bools, Floats
-from statespace.result import DEFAULT_TOLERANCE, Result, derived
+from statespace.numerics.aim import Aim
+from statespace.result import DEFAULT_TOLERANCE, Result, derived, shortfall
 
 if TYPE_CHECKING:
     from statespace.distributions.law import Law
@@ -21,16 +23,58 @@ _BESIDE = np.outer([-1, 1], [3e-2, 1e-3, 1e-5, 1e-8]).ravel()  # later ones, aro
 def quantile(law: Law, probability: float) -> Result:
     """The error spans the times at which the cdf cannot be told from `probability`."""
 
+    def tail(times: Floats, below: bool) -> Result:
+        return law.cdf(times) if below else law.survival(times)
+
+    return _search(law, tail, probability, lambda: law.atoms()[0])
+
+
+def aimed(
+    law: Law,
+    tail: Callable[[Aim, Floats, bool], Result],
+    probability: float,
+    tolerance: float,
+    atoms: Callable[[], Floats] = lambda: np.zeros(0),
+) -> Result:
+    """As `quantile`, from a cdf or survival function that costs less if less is asked of it.
+
+    A rough search shows how sharp the next must be.
+    """
+    aim = Aim(tolerance, min(probability, 1 - probability), 100 * tolerance)
+    found = _search(law, partial(tail, aim), probability, atoms)
+    while (ratio := shortfall(found, tolerance)) > 1 and aim.blur > tolerance / 5:
+        aim = aim._replace(blur=max(aim.blur / ratio / 2, tolerance / 6))
+        near = found.value + 2 * found.error * np.array([-1, 1])
+        found = _search(law, partial(tail, aim), probability, atoms, near if near[0] > 0 else None)
+    return found
+
+
+def _search(
+    law: Law,
+    tail: Callable[[Floats, bool], Result],
+    probability: float,
+    atoms: Callable[[], Floats],
+    near: Floats | None = None,
+) -> Result:
+    """The quantile may be known to lie between two times that are `near`."""
+
     def excess(times: Floats) -> Result:
         if probability <= 0.5:
-            return law.cdf(times) - probability
-        return (1 - probability) - law.survival(times)
+            return tail(times, True) - probability
+        return (1 - probability) - tail(times, False)
 
     start, end = excess(np.array([0.0, math.inf]))
     if start.value >= 0:
         return derived(0.0, 0.0, start)
     if end.value <= 0:
         return derived(math.inf, 0.0, end)
+    high, finest, found = _narrowed(excess, *(_around(law, excess) if near is None else near))
+    times = atoms()
+    atom = next(iter(times[np.abs(times - high) < max(1e-12, finest) * high]), high)
+    return derived(atom, _doubt(excess, high, finest / 8) + abs(atom - high), found)
+
+
+def _around(law: Law, excess: Callable[[Floats], Result]) -> tuple[float, float]:
     mean = law.mean().value
     low = high = mean if 0 < mean < math.inf else law.time_scale()
     factor = 2.0
@@ -38,10 +82,7 @@ def quantile(law: Law, probability: float) -> Result:
         low, high, factor = high, high * factor, min(1.5 * factor**1.2, 1e20)
     while excess(np.array([low])).value[0] >= 0 and low > TINY:
         low, high, factor = low / factor, low, min(factor * factor, 1e20)
-    high, finest, found = _narrowed(excess, low, high)
-    atoms = law.atoms()[0]
-    atom = next(iter(atoms[np.abs(atoms - high) < max(1e-12, finest) * high]), high)
-    return derived(atom, _doubt(excess, high, finest / 8) + abs(atom - high), found)
+    return low, high
 
 
 def _narrowed(
@@ -56,7 +97,7 @@ def _narrowed(
         rise = ends.value[1] - ends.value[0]
         finest = 32 * EPS if found.tolerance <= DEFAULT_TOLERANCE else found.tolerance / 1000
         if not finest * high < high - low or not rise > ends.error.min() / 16:
-            return float(high), finest, found
+            return float(high), float(np.clip(1 - low / high, finest, 1e3 * finest)), found
         if high > 2 * low > 0:
             times = np.geomspace(low, high, _POINTS)
             continue

@@ -5,17 +5,20 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache, reduce
+from itertools import product
 
 import numpy as np
 
-from statespace.arrays import Floats
 from statespace.distributions import ageing, approximation, combined
 from statespace.distributions.adapted import Computed, ContinuousPart
+from statespace.distributions.added import Added
 from statespace.distributions.conventions import gamma
 from statespace.distributions.convolution import Convolution
-from statespace.distributions.delayed import Shifted, moments, moments_of_sum
+from statespace.distributions.crowded import Case, Crowded
+from statespace.distributions.delayed import Shifted
 from statespace.distributions.discrete import Discrete, discrete, fixed
 from statespace.distributions.law import Breakpoint
 from statespace.distributions.named import Exponential, Gamma, Uniform
@@ -23,6 +26,7 @@ from statespace.distributions.table import Table
 from statespace.distributions.tabulated import Tabulated, earliest, latest, panels
 from statespace.distributions.timer import Timer
 from statespace.errors import LimitError
+from statespace.numerics.tally import Points
 from statespace.result import Result
 
 _MOST_TERMS = 2_000
@@ -31,39 +35,14 @@ _SMOOTH = 24  # A breakpoint of a higher power is too mild to notice.
 
 
 @dataclass(frozen=True)
-class Sum(Tabulated):
+class Sum(Added, Tabulated):
     """The sum of continuous times. Only its distribution function needs the convolution."""
-
-    parts: tuple[Timer, ...]
 
     def _tabulate(self) -> Table:
         return _table(self)
 
-    def support(self) -> tuple[float, float]:
-        first, last = np.sum([part.support() for part in self.parts], axis=0)
-        return float(first), float(last)
-
     def breakpoints(self) -> tuple[Breakpoint, ...]:
         return reduce(_added_points, (part.breakpoints() for part in self.parts))
-
-    def moment(self, order: int) -> Result:
-        if not self.has_moment(order):
-            return next(part.moment(order) for part in self.parts if not part.has_moment(order))
-        return reduce(moments_of_sum, (moments(part, order) for part in self.parts))[order]
-
-    def has_moment(self, order: int) -> bool:
-        return all(part.has_moment(order) for part in self.parts)
-
-    def std(self) -> Result:
-        if not self.has_moment(2):
-            return self.moment(2)
-        return sum((part.std() ** 2 for part in self.parts), Result(0.0)) ** 0.5
-
-    def sample(self, random: np.random.Generator, count: int) -> Floats:
-        return np.asarray(sum(part.sample(random, count) for part in self.parts))
-
-    def decay_rate(self) -> Result:
-        return min((part.decay_rate() for part in self.parts), key=float)
 
     def time_scale(self) -> float:
         return min(part.time_scale() for part in self.parts)
@@ -87,7 +66,41 @@ class Sum(Tabulated):
 
 def total(laws: Sequence[Timer]) -> Timer:
     """The sum in its simplest form. Delays and choices move outside, so that atoms stay exact."""
-    return reduce(_added, laws)
+    parts = tuple(p for law in laws for p in (law.parts if isinstance(law, Crowded) else (law,)))
+    try:
+        return reduce(_added, parts)
+    except LimitError:
+        # A computed law may list only some of its atoms.
+        if any(isinstance(p, Computed) and p.atoms()[0].any() for p in parts):
+            raise
+        return Crowded(parts, _cases(parts))
+
+
+def _cases(parts: Sequence[Timer]) -> list[Case]:
+    """One for each choice of the continuous times that the parts may add."""
+    groups = [_delays(part) for part in parts]
+    _check_size(math.prod(map(len, groups)), _MOST_TERMS)
+    cases = []
+    for choice in product(*groups):
+        chances, delays, rests = zip(*choice, strict=True)
+        rest = _plain(sum(rests, ())) if any(rests) else None
+        laws = [law for law in delays if law.fixed_time() is None]
+        laws.append(fixed(sum(law.fixed_time() or 0.0 for law in delays)))
+        if rest:
+            with suppress(LimitError):
+                laws = [reduce(_added, laws)]
+        cases.append(Case(math.prod(chances), [Points(*law.atoms()) for law in laws], rest))
+    return cases
+
+
+def _delays(law: Timer) -> list[tuple[float, Timer, tuple[Timer, ...]]]:
+    """As `_terms`, with the finite delays that go with the same continuous times as one law."""
+    found = defaultdict(list)
+    for weight, delay, rest in _terms(law):
+        if delay < math.inf:
+            found[rest].append((delay, weight))
+    tables = {rest: np.array(pairs).T for rest, pairs in found.items()}
+    return [(table[1].sum(), discrete(*table), rest) for rest, table in tables.items()]
 
 
 def _added(first: Timer, second: Timer) -> Timer:
@@ -126,6 +139,8 @@ def _terms(law: Timer) -> list[tuple[float, float, tuple[Timer, ...]]]:
             return [(p, x + shift, rest) for p, x, rest in _terms(base)]
         case Uniform(low, high):
             return [(1.0, low, (Uniform(0.0, high - low),))]
+        case Crowded():
+            law.atoms()
         case Sum(parts):
             return [(1.0, 0.0, parts)]
         case Discrete() | Computed():

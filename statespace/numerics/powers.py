@@ -13,21 +13,22 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from statespace.arrays import EPS, TINY, Floats
 from statespace.numerics import laplace, saddles
-from statespace.numerics.grid import common_step
+from statespace.numerics.fourier import taper
 from statespace.numerics.laplace import Complexes
 from statespace.numerics.piecewise import Piecewise
-from statespace.result import Result
+from statespace.result import Result, better
 
 METHOD = "Laplace inversion through the saddle point"
-_MOST_TERMS = 2**16
-_MOST_STEPS = 2**22
+_FEWEST_TERMS, _MOST_TERMS = 2**11, 2**19
+_NUMBERS = 32 * 2.0 ** np.arange(0, 24, 0.5)
+_GOAL = 4e-7  # of a tapered series
 _NEGLECTED = 1e-10  # the paths with still longer times, beside the tail
 
 
@@ -44,13 +45,13 @@ class Powers:
 
     def tails(self, counts: Floats, time: float) -> tuple[Result, Result]:
         """P(S ≤ t) and P(S > t), where S sums so many times of each law."""
-        finite, never = self._ending(counts)
+        finite, never = ending(counts, self._infinite)
         found, below = self._paths(0.0, math.inf).tail(counts, time)
         return (found, 1 - found) if below else (finite - found, never + found)
 
     def heavy_tail(self, counts: Floats, time: float) -> Result:
         """P(S > t), summed over spans that the longest time may lie in."""
-        total, low = self._ending(counts)[1], 0.0
+        total, low = ending(counts, self._infinite)[1], 0.0
         high = 2.0 ** math.ceil(math.log2(self._horizon / counts.max()))
         while (rest := self._longer(counts, low)) > _NEGLECTED * total.value:
             paths = self._paths(low, high)
@@ -59,13 +60,6 @@ class Powers:
             low, high = high, 2 * high
         return total + Result(0.0, rest)
 
-    def _ending(self, counts: Floats) -> tuple[Result, Result]:
-        """The chances that all the times end, and that one does not."""
-        with np.errstate(divide="ignore"):
-            log = float(counts @ np.log1p(-self._infinite))
-        finite, never, inexact = math.exp(log), -math.expm1(log), 1e-11 * (1 - max(log, -700.0))
-        return Result(finite, inexact * finite), Result(never, inexact * never)
-
     def _longer(self, counts: Floats, age: float) -> float:
         tails = [_between(table, age, math.inf) for table in self._tables]
         return float(counts @ [np.abs(tail.areas).sum() + tail.masses.sum() for tail in tails])
@@ -73,6 +67,18 @@ class Powers:
     def _new_paths(self, low: float, high: float) -> _Paths:
         short = [_between(table, 0.0, low) for table in self._tables] if low else []
         return _Paths(short, [_between(table, low, high) for table in self._tables], self._lines)
+
+
+def ending(counts: Floats, infinite: Floats, ends: Floats | None = None) -> tuple[Result, Result]:
+    """The chances that all the times end, and that one does not. Those that each `ends` may be
+    given too, if they can be tiny."""
+    with np.errstate(divide="ignore"):
+        logs = np.log1p(-infinite)
+        logs = logs if ends is None else np.where(ends < 0.5, np.log(ends), logs)
+    log = float(counts[counts > 0] @ logs[counts > 0])
+    finite, never = math.exp(log), -math.expm1(log)
+    doubt = 1e-11 * (1 - max(log, -700.0)) * finite + TINY * (-math.inf < log < 0)
+    return Result(finite, doubt), Result(never, 1e-11 * never)
 
 
 class _Paths:
@@ -101,42 +107,43 @@ class _Paths:
         bounds[self._lines < 0 if below else self._lines > 0] = math.inf
         most = math.exp(min(bounds.min(), 0.0))
         line, period = saddles.contour(self._lines, bounds)
-        rule = self._rule(counts, line, period, time) if most > TINY and period < math.inf else None
-        if rule is None:
+        if not (most > TINY and period < math.inf):
             return Result(most / 2, most / 2 + TINY), below
-        s, weights, time = rule
-        found = np.array([np.add(*laplace.transform(t, s, math.inf))[:, 0] for t in self._tables])
-        terms = np.exp(self._log(counts, found + TINY) + s * time) * weights
-        terms[0] /= 2
-        value = abs(float(terms.real.sum()))
-        rounding = 16 * EPS * np.hypot.reduce(np.abs(terms) * (counts.sum() + np.abs(s) * time))
-        error = value * self._relative(counts, line) + rounding + 1e3 * saddles.NEGLECTED * most
-        return Result(value, error + TINY), below
+        found = self._series(counts, line, period, time)
+        error = found.value * self._relative(counts, line) + 1e3 * saddles.NEGLECTED * most
+        return better(found + Result(0.0, error + TINY), Result(most / 2, most / 2 + TINY)), below
 
-    def _rule(
-        self, counts: Floats, line: int, period: float, time: float
-    ) -> tuple[Complexes, Complexes, float] | None:
-        """The places, their weights and the time to sum at; None if too many are needed.
+    def _series(self, counts: Floats, line: int, period: float, time: float) -> Result:
+        """The trapezoid rule.
 
-        If all the times are multiples of a step h, φ is periodic. The sum then runs over one
-        period, with h / (1 - exp(-s h)) for 1 / s.
+        If its terms fall too slowly to be cut off, ever more are tapered, and the envelope of the
+        last band gives the error. To that comes the ripple of a lattice that is finer still.
         """
-        if step := self._step:
-            count = math.ceil(period / step / 2)
-            period, time = (2 * count - 1) * step, step * math.floor(time * (1 + 16 * EPS) / step)
-        else:
-            count = self._needed(counts, line, 2 * math.pi / period)
-        if count > (_MOST_STEPS if step else _MOST_TERMS):
-            return None
-        s = self._lines[line] + 2j * math.pi / period * np.arange(count)
-        return s, 2 / period * (-step / np.expm1(-s * step) if step else 1 / s), time
+        sizes = self._sizes(counts, line, 2 * math.pi / period)
+        needed = _NUMBERS[np.cumsum(sizes[::-1])[::-1] < saddles.NEGLECTED].min(initial=math.inf)
+        count = int(needed) if needed <= 8 * _FEWEST_TERMS else _FEWEST_TERMS
+        terms, sums = np.zeros(0, dtype=complex), list[complex]()
+        while True:
+            s = self._lines[line] + 2j * math.pi / period * np.arange(count)
+            terms = np.append(terms, self._terms(counts, s[len(terms) :], time) * (2 / period))
+            noise = 16 * EPS * np.hypot.reduce(np.abs(terms) * (counts.sum() + np.abs(s) * time))
+            if count >= int(min(needed, _NUMBERS[-1])) or not noise < math.inf:
+                return Result(abs(terms.real.sum()), noise)
+            tapered = terms * taper(np.arange(count) / count)
+            sums.append(tapered.sum())
+            if len(sums) > 2:
+                before, last = np.abs(np.diff(sums[-3:]))
+                ripple = abs(tapered @ s) * period / count * np.interp(count, _NUMBERS, sizes)
+                found = Result(abs(sums[-1].real), 4 * max(last, before / 16) + ripple + noise)
+                if found.error < _GOAL * found.value or count >= _MOST_TERMS:
+                    return found
+            count *= 2
 
-    @cached_property
-    def _step(self) -> float | None:
-        if any(table.terms.any() for table in self._tables):
-            return None
-        lengths = np.concatenate([t.points[t.masses.any(axis=1)] for t in self._tables])
-        return common_step(np.unique(lengths[lengths > 0]), _MOST_STEPS) if lengths.any() else None
+    def _terms(self, counts: Floats, s: Complexes, time: float) -> Complexes:
+        found = np.array([np.add(*laplace.transform(t, s, math.inf))[:, 0] for t in self._tables])
+        return np.asarray(
+            np.exp(self._log(counts, found + TINY) + s * time) / s / (2 - (s.imag > 0))
+        )
 
     def _log(self, counts: Floats, transforms: Any) -> Any:
         """log φ, from the tables' transforms."""
@@ -157,22 +164,21 @@ class _Paths:
         each = self._by_law(doubts) / self._by_law(sizes) + 32 * EPS
         return float(counts @ each + np.max(doubts / sizes))
 
-    def _needed(self, counts: Floats, line: int, spacing: float) -> int:
-        """The number of terms beyond which the moduli are bounded by a negligible sum.
+    def _sizes(self, counts: Floats, line: int, spacing: float) -> Floats:
+        """Bounds on the modulus of φ, beside its value at 0, from each of the `_NUMBERS` on.
 
         By Cramér's inequality, |φ| ≤ κ from the frequency b on gives |φ| ≤ 1 - (1 - κ²) ω² / 8 b²
-        below it. One time of each law is left out, as it may be the long one.
+        below it. Where some times are short, one of each law is left out, as it may be long.
         """
-        numbers, rate = 32 * 2.0 ** np.arange(0, 24, 0.5), -self._lines[[line]]
+        numbers, rate = _NUMBERS, -self._lines[[line]]
         frequencies = np.append(0.0, spacing * numbers)
         found = [laplace.envelope(table, rate, frequencies)[0, :, 0] for table in self._tables]
         bounds = self._by_law(np.array(found)) + TINY
         moduli = np.minimum(bounds[:, 1:] / bounds[:, :1], 1.0)
         bends = np.maximum.accumulate(((1 - moduli**2) / (8 * numbers**2))[:, ::-1], axis=1)
         moduli = np.minimum(moduli, 1 - bends[:, ::-1] * numbers**2)
-        sizes = np.exp(np.maximum(counts - 1, 0) @ np.log(moduli))
-        enough = np.cumsum(sizes[::-1])[::-1] < saddles.NEGLECTED
-        return int(numbers[enough].min(initial=numbers[-1]))
+        spared = len(self._tables) > self._laws
+        return np.asarray(np.exp(np.maximum(counts - spared, 0) @ np.log(moduli)))
 
 
 def _between(table: Piecewise, low: float, high: float) -> Piecewise:

@@ -11,6 +11,8 @@ import numpy as np
 from statespace.arrays import Floats
 from statespace.distributions.timer import Timer
 from statespace.numerics import poisson
+from statespace.numerics.crowds import Crowd
+from statespace.numerics.tally import Points, Rounds, Tally
 from statespace.tasks.faults import Job
 
 SAME = 1e-13
@@ -18,6 +20,7 @@ SAME = 1e-13
 
 _MOST_PAIRS = 1_500_000
 _MOST_POINTS = 3_000_000
+_FEW_COSTS = 4
 
 
 class Atoms(NamedTuple):
@@ -62,16 +65,19 @@ def off_atoms(*laws: Timer) -> float:
     return found
 
 
-def fault_costs(job: Job) -> Atoms:
+def fault_costs(job: Job, work: float) -> Atoms:
     """The cost of all faults, if none is hidden and every check and repair falls on an atom.
 
-    The faults that cost each such time are as many independent Poisson counts.
+    The faults that cost each such time are as many independent Poisson counts. `work` limits the
+    number of products on a lattice.
     """
     costs = Atoms.of(job.check).plus(Atoms.of(job.repair))
     others = job.hidden + job.detected * off_atoms(job.check, job.repair)
     found = Atoms(np.zeros(1), np.array([math.exp(-others)]))
-    if listed := _on_lattice(costs.times, job.detected * costs.masses):
-        return found.plus(listed)
+    if listed := _on_lattice(costs.times, job.detected * costs.masses, work):
+        return found.plus(listed)._replace(lost=job.detected * costs.lost)
+    if len(costs.times) > _FEW_COSTS:
+        return _of_few_faults(job, costs)
     for time, mass in zip(costs.times, costs.masses, strict=True):
         first, weights = poisson.weights(job.detected * mass)
         counts = np.flatnonzero(weights > 1e-300)
@@ -79,19 +85,46 @@ def fault_costs(job: Job) -> Atoms:
     return found
 
 
-def _on_lattice(times: Floats, means: Floats) -> Atoms | None:
+def _of_few_faults(job: Job, costs: Atoms) -> Atoms:
+    """As `fault_costs`, for the numbers of faults whose sums are few. The others are `lost`."""
+    first, weights = poisson.weights(job.detected)
+    if first:
+        return Atoms(np.zeros(0), np.zeros(0), math.exp(-job.hidden))
+    weights = weights * math.exp(-job.hidden)
+    sums = [Atoms(np.zeros(1), np.ones(1))]
+    while len(sums) < len(weights) and len(sums[-1].times) * len(costs.times) <= _MOST_PAIRS / 4:
+        sums.append(sums[-1].plus(costs))
+    times = np.concatenate([each.times for each in sums])
+    masses = np.concatenate([each.masses * w for each, w in zip(sums, weights, strict=False)])
+    unlisted = weights[len(sums) :].sum() + job.detected * costs.lost
+    return Atoms(times, masses, float(unlisted)).plus(sums[0])
+
+
+def crowd(job: Job) -> Crowd:
+    """The delay, on the paths where no fault is hidden and every time falls on an atom."""
+    check, repair = Atoms.of(job.check), Atoms.of(job.repair)
+    last = Points(check.times, check.masses * math.exp(-job.hidden))
+    parts = [check.plus(repair)] if 1 in (len(check.times), len(repair.times)) else [check, repair]
+    laws = [last, *(Points(each.times, each.masses) for each in parts)]
+    rounds = Rounds([0] + [1] * len(parts), job.detected)
+    return Crowd(Tally(laws, [1] + [0] * len(parts), rounds))
+
+
+def _on_lattice(times: Floats, means: Floats, work: float) -> Atoms | None:
     """The compound Poisson sum of many times that are multiples of one step, as measured ones are.
 
     Panjer's recursion gives it: n p(n) = Σ k mean(k) p(n - k). None if the step is too fine.
     """
     times, means = times[times > 0], means[times > 0]
-    if len(times) < 3 or not 0 < means.sum() < 600:
+    if not 3 <= len(times) < 10_000 or not 0 < means.sum() < 600:
         return None
     ratios = [Fraction(time / times[0]).limit_denominator(100_000) for time in times]
     block = math.lcm(*(ratio.denominator for ratio in ratios))
     first, weights = poisson.weights(means.sum())
     size = math.ceil(block * ratios[-1]) * (first + int(np.flatnonzero(weights > 1e-300)[-1]))
-    if size > _MOST_POINTS or not np.allclose(np.array(ratios, float), times / times[0], SAME, 0):
+    if size > min(_MOST_POINTS, work / len(times)):
+        return None
+    if not np.allclose(np.array(ratios, float), times / times[0], SAME, 0):
         return None
     steps = np.array([int(ratio * block) for ratio in ratios])
     masses = np.zeros(size + block + steps[-1])  # The last places stand for negative times.

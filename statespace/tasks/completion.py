@@ -11,20 +11,23 @@ import numpy as np
 
 from statespace import progress
 from statespace.arrays import EPS, TINY, Floats
-from statespace.distributions import ageing
+from statespace.distributions import ageing, quantiles
 from statespace.distributions.closed_form import closed
 from statespace.distributions.combined import shifted
 from statespace.distributions.delayed import moments, moments_of_sum
 from statespace.distributions.discrete import fixed
 from statespace.distributions.law import Breakpoint, Law, moment_overflow
 from statespace.distributions.timer import Timer
+from statespace.numerics.aim import Aim
+from statespace.numerics.crowds import Crowd
 from statespace.numerics.piecewise import nearest
 from statespace.result import Result, better, shortfall, stack
-from statespace.tasks.atoms import SAME, Atoms, fault_costs, off_atoms
+from statespace.tasks.atoms import SAME, Atoms, crowd, fault_costs, off_atoms
 from statespace.tasks.faults import Job
 from statespace.tasks.inversion import MARGIN, METHOD, TOLERANCE, Spectrum
 
-_MOST_KINKS = 2000
+_MOST_KINKS, _MOST_PAIRS = 2000, 400_000
+_QUICK = 3e7  # products, in listing the atoms on a lattice
 _SHARP = 8  # the most faults, not on atoms, whose kinks are looked for
 
 Reading = Callable[[Spectrum, float, Result, bool], Result]
@@ -41,17 +44,21 @@ class Completion(Law):
         self._laws = [job.check, job.repair][: 2 if job.faults else 1]
         self._least = job.work + job.check.support()[0]
         self._spectrum: Spectrum | None = None
+        # The bounds on crowded atoms are costly, so they take up what the default leaves spare.
+        self._goal = TOLERANCE if tolerance == TOLERANCE / 4 else tolerance
 
     def cdf(self, times: Floats) -> Result:
-        return _probability(self._over(times, _CDF, np.append(0, np.cumsum(self._atoms.masses))))
+        return self._tail(Aim(self._goal), times, True)
 
     def survival(self, times: Floats) -> Result:
-        later = np.append(np.cumsum(self._atoms.masses[::-1])[::-1], 0)
-        return _probability(self._over(times, _SURVIVAL, later))
+        return self._tail(Aim(self._goal), times, False)
 
     def density(self, times: Floats) -> Result:
-        found = self._over(times, _DENSITY, np.zeros(len(self._atoms.times) + 1))
+        found = self._over(times, lambda time: self._at(time, _DENSITY, Result(0.0)))
         return replace(found, value=np.maximum(found.value, 0.0))
+
+    def quantile(self, probability: float) -> Result:
+        return quantiles.aimed(self, self._tail, probability, self._goal, lambda: self.atoms()[0])
 
     def moment(self, order: int) -> Result:
         """A compound Poisson sum has the cumulants `_cumulants`, and its moments follow."""
@@ -83,7 +90,11 @@ class Completion(Law):
     def proved_ageing(self) -> str | None:
         if not self.job.faults:
             return shifted(self.job.check, self.job.work).proved_ageing()
-        several = len(self._atoms.times) > 1 or (len(self._atoms.times) and self._spread)
+        several = (
+            len(self._atoms.times) > 1
+            or self._atoms.lost
+            or (len(self._atoms.times) and self._spread)
+        )
         return ageing.MIXED if several else None
 
     def time_scale(self) -> float:
@@ -114,25 +125,34 @@ class Completion(Law):
 
     @cached_property
     def _atoms(self) -> Atoms:
-        return Atoms.of(self.job.check).plus(self._costs)
+        """Those that are quick to list."""
+        return Atoms.of(self.job.check).plus(fault_costs(self.job, _QUICK))
 
     @cached_property
-    def _costs(self) -> Atoms:
-        return fault_costs(self.job)
+    def _passed(self) -> tuple[Floats, Floats]:
+        """The mass of the `_atoms` from each on, and before each."""
+        masses = self._atoms.masses
+        return np.append(np.cumsum(masses[::-1])[::-1], 0), np.append(0, np.cumsum(masses))
+
+    @cached_property
+    def _crowd(self) -> Crowd:
+        return crowd(self.job)
 
     @cached_property
     def _rough(self) -> list[tuple[Timer, float, Atoms]]:
         """The paths with one time off the atoms: its law, a factor, and the rest of the delay."""
         job = self.job
-        check, repair = Atoms.of(job.check), Atoms.of(job.repair)
-        found = [(job.check, 1.0, self._costs)] if job.check.breakpoints() else []
+        if not self._spread:
+            return []
+        check, repair, costs = Atoms.of(job.check), Atoms.of(job.repair), fault_costs(job, math.inf)
+        found = [(job.check, 1.0, costs)] if job.check.breakpoints() else []
         for law, mean, others in (
             (job.check, job.detected, [repair]),
             (job.repair, job.detected, [check]),
             (job.lost, job.hidden, [check, repair]),
         ):
             if mean and law.breakpoints():
-                found.append((law, mean, reduce(Atoms.plus, others, self._atoms)))
+                found.append((law, mean, reduce(Atoms.plus, others, check.plus(costs))))
         return found
 
     @cached_property
@@ -169,22 +189,31 @@ class Completion(Law):
         with_fault = 2 * check + (repair if job.hidden else other)
         return job.work + min(own, with_fault if job.faults else math.inf)
 
-    def _over(self, times: Floats, read: Reading, of_atoms: Floats) -> Result:
-        """`of_atoms` is what the atoms add, by how many of them are passed."""
-        atoms = self._atoms
-        passed = np.searchsorted(atoms.times + self.job.work, times * (1 + SAME), side="right")
-        error = of_atoms[passed] * (1e-12 + EPS * self.job.faults) + atoms.lost * of_atoms.any()
-        exact = Result(
-            of_atoms[passed],
-            error + TINY * (len(atoms.times) > 1) * (times >= self._least) * (times < math.inf),
-        )
+    def _over(self, times: Floats, answer: Callable[[float], Result]) -> Result:
         found = {}
         for index in np.argsort(-times):
             progress.update(f"t = {times[index]:g}")
-            found[index] = self._at(float(times[index]), read, exact[index])
-        return replace(
-            stack([found[k] for k in range(len(times))]), method=METHOD, tolerance=TOLERANCE
-        )
+            found[index] = answer(float(times[index]))
+        whole = stack([found[k] for k in range(len(times))])
+        return replace(whole, method=whole.method or METHOD, tolerance=TOLERANCE)
+
+    def _tail(self, aim: Aim, times: Floats, below: bool) -> Result:
+        found = self._over(times, lambda time: self._probability(time, below, aim))
+        return replace(found, value=np.clip(found.value, 0.0, 1.0))
+
+    def _probability(self, time: float, below: bool, aim: Aim) -> Result:
+        """Where the atoms that are not listed matter, a rough value of all tells how closely the
+        rest is needed, and the rest then tells how closely they are."""
+        atoms, read = self._atoms, _CDF if below else _SURVIVAL
+        delay = time * (1 + SAME) - self.job.work
+        mass = self._passed[below][np.searchsorted(atoms.times, delay, side="right")]
+        error = mass * (1e-12 + EPS * self.job.faults)
+        error += TINY * (len(atoms.times) > 1) * (self._least <= time < math.inf)
+        if atoms.lost <= aim.tolerance / 1000 * mass + TINY:
+            return self._at(time, read, Result(mass, error + atoms.lost))
+        rough = self._crowd.tail(delay, below, Aim(0.1), Result(0.0)).value if self._spread else 0.0
+        rest = self._at(time, read, Result(rough)) - rough
+        return self._crowd.tail(delay, below, aim, rest)
 
     def _at(self, time: float, read: Reading, exact: Result) -> Result:
         """The part off the atoms, added to `exact`."""
@@ -238,9 +267,7 @@ def _first_break(law: Timer) -> float:
 
 
 def _sums(first: Floats, second: Floats) -> Floats:
-    sums = np.sort(np.add.outer(first[:_MOST_KINKS], second[:_MOST_KINKS]).ravel())
+    sums = np.sort(
+        np.add.outer(first[:_MOST_KINKS], second[: _MOST_PAIRS // max(len(first), 200)]).ravel()
+    )
     return np.asarray(sums[np.diff(sums, prepend=-1.0) > SAME * sums][:_MOST_KINKS])
-
-
-def _probability(result: Result) -> Result:
-    return replace(result, value=np.clip(result.value, 0.0, 1.0))

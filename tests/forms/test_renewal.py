@@ -3,8 +3,6 @@ import numpy as np
 import pytest
 
 import statespace
-from statespace.distributions.named import Gamma
-from statespace.processes.regenerative.renewal import renewal_density, renewal_function
 from tests.support.checks import assert_covers
 
 ALTERNATING = {"life": "gamma(shape=3, scale=2)", "repair": "gamma(shape=1.5, scale=2)"}
@@ -30,12 +28,12 @@ def inverse(transform, t):
 
 
 def test_the_renewal_function_and_density_of_a_law():
-    law, times = Gamma(2, 1), np.array([1e-3, 1, 1e4])
+    unit, times = load(life="gamma(shape=2, scale=1)"), np.array([1e-3, 1, 1e4])
     with mp.workdps(40):
         fading = [mp.expm1(-2 * mp.mpf(t)) for t in times]
         counts = [t / 2 + x / 4 for t, x in zip(times, fading, strict=True)]
-    assert_covers(renewal_function(law, times), counts, 1e-6)
-    assert_covers(renewal_density(law, times), [-x / 2 for x in fading], 1e-6)
+    assert_covers(unit.failures(times), counts, 1e-6)
+    assert_covers(unit.failure_frequency(times), [-x / 2 for x in fading], 1e-6)
 
 
 def test_catastrophes():

@@ -18,13 +18,14 @@ from statespace.expressions import terms
 from statespace.expressions.terms import Term
 from statespace.graphs.graph import StateGraph
 from statespace.graphs.renewal import COUNT, FAILURE, Unit, unit_graph
+from statespace.numerics.aim import Aim
 from statespace.numerics.renewal_solver import TOLERANCE
 from statespace.processes.process import Accrual
 from statespace.processes.regenerative.counts import Counts, suffices
 from statespace.processes.regenerative.course import Course
 from statespace.processes.regenerative.process import Regenerative
 from statespace.processes.regenerative.timeline import over_time
-from statespace.result import DEFAULT_TOLERANCE, Result, by_time, derived
+from statespace.result import DEFAULT_TOLERANCE, Default, Result, better, by_time, derived
 
 _FAILURES = Accrual(failures=True)
 _MOST_COUNTED = 4096  # failures, where each needs states of its own
@@ -32,15 +33,6 @@ _MOST_SPARES = 2**30
 _FEW = 3
 _MANY = 32  # failures, from which their transform is a narrow bell
 _MOST_SUMMED = 256
-
-
-def renewal_function(life: Timer, times: Floats, tolerance: float = DEFAULT_TOLERANCE) -> Result:
-    """The expected number of renewals in [0, t]. To ask often, keep a `RenewalProcess`."""
-    return RenewalProcess(Unit(life), tolerance).failures(times)
-
-
-def renewal_density(life: Timer, times: Floats, tolerance: float = DEFAULT_TOLERANCE) -> Result:
-    return RenewalProcess(Unit(life), tolerance).failure_frequency(times)
 
 
 class RenewalProcess(Regenerative):
@@ -54,6 +46,7 @@ class RenewalProcess(Regenerative):
         self.kind = (
             "renewal process" if unit.repair.fixed_time() == 0 else "alternating renewal process"
         )
+        self._goal = TOLERANCE if isinstance(tolerance, Default) else tolerance
         self._cycles = cache(self._new_cycles)
         self._counting = cache(lambda most: Regenerative(unit_graph(unit, most=most), tolerance))
 
@@ -133,24 +126,34 @@ class RenewalProcess(Regenerative):
     def _tail(self, count: int, times: Floats, within: bool, level: float = math.nan) -> Result:
         """P(at most `count` failures by t), or else P(more). Given a `level`, it is enough to
         tell on which side of that the answer lies."""
-        if count < (_MANY if self._closed else _FEW):
+        if self._counts.discrete:
+            return self._counts.of_discrete(count, times, within, Aim(self._goal, level))
+        few = 1 if self._measured and self.unit.catastrophe_rate else _FEW
+        if count < (_MANY if self._closed else few):
             return self._summed(count, times, within)
         return by_time(
             times,
-            lambda: self._summed(count, np.zeros(1), within),
+            lambda: self._at_an_end(count, 0.0, within),
             lambda t: self._of_many(count, t, within, level),
-            lambda: self._summed(count, np.full(1, math.inf), within),
+            lambda: self._at_an_end(count, math.inf, within),
         )
+
+    def _at_an_end(self, count: int, time: float, within: bool) -> Result:
+        if time == 0 or not self.unit.catastrophe_rate:
+            return self._counts.at_an_end(count, time, within)
+        return self._summed(count, np.array([time]), within)
 
     def _of_many(self, count: int, times: Floats, within: bool, level: float) -> Result:
         found = self._counts.tail(count, times, within, level)
-        if suffices(found, level):
+        most = _MANY if self._measured else math.inf if self._closed else _MOST_SUMMED
+        if suffices(found, level) or count >= most:
             return found
-        return self._summed(count, times, within) if count < _MOST_SUMMED or self._closed else found
+        return better(found, self._summed(count, times, within))
 
     def _summed(self, count: int, times: Floats, within: bool) -> Result:
         with suppress(LimitError):
-            if self._closed or (count >= _MOST_COUNTED and not self.unit.catastrophe_rate):
+            summable = (self._measured or count >= _MOST_COUNTED) and not self.unit.catastrophe_rate
+            if summable or self._closed:
                 law = (
                     total([self._first_failure, self._cycles(count)])
                     if count
@@ -171,9 +174,19 @@ class RenewalProcess(Regenerative):
         return Counts(self.unit)
 
     @cached_property
+    def _measured(self) -> bool:
+        """Whether a time has so many atoms that their sums soon crowd."""
+        return any(len(law.atoms()[0]) >= _FEW for law in (self.unit.life, self.unit.repair))
+
+    @cached_property
     def _closed(self) -> bool:
         """Whether the times can be summed as laws. Catastrophes bar that, and sums of mixtures and
         of smooth laws with no closed form take longer than counting."""
+        if (
+            len(self.unit.life.corners()) * len(self.unit.repair.corners()) > _FEW + 1
+            and self._measured
+        ):
+            return False
         cycles = self._cycles(2)
         smooth = isinstance(cycles, Sum) and len(cycles.breakpoints()) == 1
         return not (self.unit.catastrophe_rate or smooth or isinstance(cycles, Mixture))
