@@ -1,4 +1,4 @@
-"""Timers: the examples, a large model, and a curve."""
+"""Timers and rates in t: the examples, a large model, and curves."""
 
 from __future__ import annotations
 
@@ -27,6 +27,24 @@ _NARROW = """
 renewal:
   life: normal(mu=100, sigma=0.5)
   repair: gamma(shape=4, mean=2)
+"""
+_IN_TIME = {
+    "shifts": ("1e-3", "0.5 * (mod(t, 24) < 8)"),
+    "ageing": ("2.5 / 3000 * (t / 3000) ^ 1.5", "0.2"),
+    "overhauls and repairs in seconds": ("1e-3 * (1 + mod(t, 168) / 168)", "120"),
+}
+
+
+def _two_banks(failure: str, repair: str) -> str:
+    """Banks of 4 and of 9 units, which make 50 states."""
+    return f"""
+variables: {{a: {{max: 4}}, b: {{max: 9}}}}
+rules:
+  - {{when: a < 4, rate: "2 * (4 - a) * {failure}", set: {{a: a + 1}}}}
+  - {{when: b < 9, rate: "(9 - b) * {failure}", set: {{b: b + 1}}}}
+  - {{when: a > 0, rate: "a * {repair}", set: {{a: a - 1}}}}
+  - {{when: b > 0, rate: "b * {repair}", set: {{b: b - 1}}}}
+up: a + b < 4
 """
 
 
@@ -74,5 +92,9 @@ def rows(setting: Setting) -> Iterator[Row]:
     times = [5 * (k + 1) for k in range(200)]
     curve = solve(setting.write("ring.yaml", _ring(50)), f"unavailability({times})")
     yield Row("A 200-point curve of a 50-state model", str(curve), "seconds", curve.seconds < 10)
+    for name, rates in _IN_TIME.items():
+        spec = setting.write("banks.yaml", _two_banks(*rates))
+        curve = solve(spec, f"unavailability({[43 * (k + 1) for k in range(200)]})")
+        yield Row(f"The same with rates in t: {name}", str(curve), "seconds", curve.seconds < 10)
     late = solve(setting.write("narrow.yaml", _NARROW), "unavailability(510030)")
     yield Row("A nearly fixed cycle after 5,000 rounds", str(late), "seconds", late.seconds < 10)

@@ -165,6 +165,7 @@ def test_the_methods_for_large_chains_agree_with_squaring(monkeypatch, moves, me
     small, large = (statespace.load({"states": states, "transitions": transitions}) for _ in "ab")
     truths = {measure: small.evaluate(measure).value for measure in measures.split("; ")}
     monkeypatch.setattr(steps, "_MOST_DIRECT", 0)
+    monkeypatch.setattr(steps, "_MOST_FOR_ALL", 0)
     for measure, truth in truths.items():
         covers(large.evaluate(measure), truth, 1e-10)
 

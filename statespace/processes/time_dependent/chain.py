@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from statespace.arrays import TINY, Bools, Floats, Ints
 from statespace.errors import SpecError
 from statespace.graphs.graph import StateGraph
-from statespace.numerics.chain import Chain
+from statespace.numerics.chain import Chain, Sparse
 from statespace.processes.time_dependent.formula import CLOSE, Formula, Moments
 from statespace.processes.time_dependent.outlook import Outlook, outlook
 
@@ -107,10 +108,9 @@ class VaryingChain:
             found.append(np.append(*self.jumps(found[-1][-1], end)))
         return np.concatenate(found)
 
-    def fastest(self, bounds: Floats) -> float:
-        """About the highest rate out of a state, in the pieces between these times."""
-        cases = self.cases(Moments.just_after((bounds[1:] + bounds[:-1]) / 2)).max(axis=(0, 1))
-        return float(np.bincount(self.source, cases[self.column] * self.factor).max(initial=TINY))
+    def fastest(self, cases: Floats) -> Floats:
+        """The highest rate out of a state, for each row of values of the `cases`."""
+        return np.asarray(np.max(np.asarray(self.out @ cases.T), axis=0, initial=TINY))
 
     def refuse(self, edge: int, time: float, problem: str) -> SpecError:
         index = int(np.searchsorted(self._firsts, self.case[edge], side="right")) - 1
@@ -127,6 +127,13 @@ class VaryingChain:
         """Where each edge's case is among `cases`."""
         used = np.unique(self.case[self.case >= 0])
         return np.where(self.case >= 0, np.searchsorted(used, self.case), len(used))
+
+    @cached_property
+    def out(self) -> Sparse:
+        """Times the `cases`, the rate out of each state."""
+        moving = self.source != self.target
+        places = self.source[moving], self.column[moving]
+        return sparse.csr_array((self.factor[moving], places), shape=(self.size, self.columns))
 
     @property
     def columns(self) -> int:

@@ -18,7 +18,7 @@ from statespace.processes.time_dependent.formula import Moments
 from statespace.processes.time_dependent.gains import Gains
 from statespace.processes.time_dependent.large_cycle import LargeCycle
 from statespace.processes.time_dependent.march import March
-from statespace.processes.time_dependent.steps import Direct, Grade, stepper
+from statespace.processes.time_dependent.steps import Grade, TooLarge, stepper
 from statespace.processes.time_dependent.tails import SAFETY, Steady, Tail, apart
 from statespace.processes.time_dependent.visits import Unsettled
 from statespace.result import Result, missing, shortfall
@@ -47,14 +47,14 @@ class Course:
         self._chain, self._size, self._begin = gains.chain, gains.chain.size, begin
         self._outlook = outlook = self._chain.outlook
         steps = stepper(gains, grade)
-        self._small, watched = isinstance(steps, Direct), bool(outlook) or self._chain.unsettled
+        watched = bool(outlook) or self._chain.unsettled
         self._march = March(steps, gains.padded(start)[:, None], begin, watched)
         self._onset = self._handover = math.inf
         if outlook:
             late = max(begin - outlook.onset, 0.0)
             periods = math.ceil(late / outlook.period) * outlook.period if outlook.period else late
             self._onset = max(outlook.onset + periods, begin)
-            self._handover = self._onset + (2 + self._small * self._size // 16) * outlook.period
+            self._handover = self._onset + min(2 + self._size // 64, 8) * outlook.period
 
     def rates(self, times: Floats) -> Floats:
         return self._over(times, self.gains.rate, lambda tail, late: tail.rates(late))
@@ -88,8 +88,10 @@ class Course:
         start = next(self._march.at_all(np.array([self._onset])))[0, :, 0]
         if self._outlook.period:
             steps = stepper(self.gains, self.grade, self._onset)
-            cycle = SquaredCycle if self._small else LargeCycle
-            return cycle(steps, start, self._onset, self._outlook.period)
+            try:
+                return SquaredCycle(steps, start, self._onset, self._outlook.period)
+            except TooLarge:
+                return LargeCycle(steps, start, self._onset, self._outlook.period)
         return Steady(self.gains, start, self._onset, self._chain.after(self._onset).factor)
 
     @property

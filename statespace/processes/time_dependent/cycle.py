@@ -12,10 +12,11 @@ from statespace.arrays import EPS, Floats
 from statespace.numerics.asymptotics import Asymptotics
 from statespace.numerics.chain import Chain, Mass
 from statespace.processes.time_dependent.formula import CLOSE
-from statespace.processes.time_dependent.march import March
+from statespace.processes.time_dependent.outlook import Outlook
 from statespace.processes.time_dependent.period import Period
 from statespace.processes.time_dependent.steps import Stepper
 from statespace.processes.time_dependent.tails import Tail
+from statespace.processes.time_dependent.timetable import Timetable
 
 _MOST_DOUBLINGS = 900
 
@@ -54,16 +55,12 @@ class Cycle(Tail):
 
 
 class SquaredCycle(Cycle):
-    """One period is solved from every start, and its matrix is squared."""
+    """One period is solved from every start, and its matrix is squared. May raise `TooLarge`."""
 
     def __init__(self, stepper: Stepper, start: Floats, onset: float, period: float) -> None:
         super().__init__(stepper, start, onset, period)
-        identity = self._gains.padded(np.array([np.eye(self._size)] * 2))
-        self._march = March(stepper, identity, onset)
-        whole = self._gains.doubled(
-            identity, 0.0, next(self._march.at_all(np.array([onset + period])))[0]
-        )
-        self._powers = [whole]
+        self._table = Timetable(self._gains, Outlook(onset, period), stepper.grade)
+        self._powers = [self._table.whole]
 
     def limit(self) -> Floats:
         return self._last[:, 0, : self._size]
@@ -117,12 +114,7 @@ class SquaredCycle(Cycle):
         for level in range(int(counts.max()).bit_length()):
             odd = np.floor(counts / 2.0**level) % 2 == 1
             rows[:, odd] = self._gains.then(rows[:, odd], self._power(level), 0.0)
-        order, done = np.argsort(phases), 0
-        for parts in self._march.at_all(self._onset + phases[order]):
-            some, done = order[done : done + len(parts)], done + len(parts)
-            later = self._gains.then(rows[:, some, None], parts.swapaxes(0, 1), 0.0)
-            rows[:, some] = later[:, :, 0]
-        return rows
+        return self._table.between(rows, 0 * phases, phases)
 
     @cached_property
     def _settled(self) -> int:

@@ -71,10 +71,15 @@ class Gains:
         return np.asarray(later)
 
     def doubled(self, step: Floats, elapsed: float, second: Floats) -> Floats:
-        """The matrix of two steps in turn. Restoring its rows' sums keeps rounding from growing."""
-        both, size = np.abs(self.then(step, second, elapsed)), self.chain.size + 1
-        both[..., :size] /= both[..., :size].sum(axis=-1, keepdims=True)
-        return np.where(both < 1e-300, 0.0, both)
+        """The matrix of two steps in turn."""
+        return self.conserved(self.then(step, second, elapsed))
+
+    def conserved(self, step: Floats) -> Floats:
+        """A step's matrix with its rows' sums restored, which keeps rounding from growing."""
+        step, size = np.abs(step), self.chain.size + 1
+        step[..., :size] /= step[..., :size].sum(axis=-1, keepdims=True)
+        step[step < 1e-300] = 0.0
+        return step
 
     def padded(self, probabilities: Floats) -> Floats:
         solutions = np.zeros((*probabilities.shape[:-1], self.width))

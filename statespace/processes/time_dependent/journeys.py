@@ -30,6 +30,8 @@ class Journeys:
                     "fewer or shorter times, or for a mission that starts at a given time."
                 )
             same, begin = np.flatnonzero(starts == start), self._onset + start
-            course = Course(self._gains, rows[:, same[0]], begin, self._grade)
+            course = Course(
+                self._gains, rows[:, same[0], : self._gains.chain.size], begin, self._grade
+            )
             found[:, same] = course.solutions(begin + lengths[same])
         return found

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -75,13 +76,33 @@ class LargeCycle(Cycle):
         return np.asarray(lost.min(axis=1) / self._period)
 
     def _after(self, counts: Floats, phases: Floats) -> Floats:
-        rows = np.empty((2, len(counts), self._gains.width))
-        for count in np.unique(counts):
-            start = np.array([[hops.after(int(count))] for hops in self._hops])
-            distinct, index = np.unique(phases[counts == count], return_inverse=True)
-            found = March(self._stepper, start, self._onset).at_all(self._onset + distinct)
-            rows[:, counts == count] = np.concatenate(list(found))[index, :, 0].swapaxes(0, 1)
+        """Periods that start alike, up to a factor, are solved once.
+
+        The fine solution stands for them by the first and the coarse one by the last, so the pair
+        shows what differs.
+        """
+        size, (distinct, index) = self._size, np.unique(counts, return_inverse=True)
+        starts = np.array([[hops.after(int(count)) for count in distinct] for hops in self._hops])
+        masses = starts[..., :size].sum(axis=-1, keepdims=True)
+        shapes = starts[..., :size] / np.maximum(masses, TINY)
+        rows = np.zeros((2, len(counts), self._gains.width))
+        for first, last in self._alike(shapes[0]):
+            own = (index >= first) & (index <= last)
+            start = self._gains.padded(shapes[[0, 1], [first, last]][:, None])
+            times, place = np.unique(self._onset + phases[own], return_inverse=True)
+            found = np.concatenate(list(March(self._stepper, start, self._onset).at_all(times)))
+            rows[:, own] = found[place, :, 0].swapaxes(0, 1) * masses[:, index[own]]
+        rows[..., size:] += starts[:, index, size:]
         return rows
+
+    def _alike(self, shapes: Floats) -> Iterator[tuple[int, int]]:
+        """The first and the last of each run of rows that agree."""
+        first, (tolerance, floor) = 0, self._stepper.grade
+        for index, shape in enumerate(shapes):
+            if np.any(np.abs(shape - shapes[first]) > 4 * tolerance * (shape + floor)):
+                yield first, index - 1
+                first = index
+        yield first, len(shapes) - 1
 
     @cached_property
     def _usage(self) -> tuple[Floats, Floats]:

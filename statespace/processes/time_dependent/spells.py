@@ -22,9 +22,9 @@ from statespace.processes.time_dependent.course import METHOD, TOLERANCE, Solver
 from statespace.processes.time_dependent.formula import Moments
 from statespace.processes.time_dependent.gains import Gains
 from statespace.processes.time_dependent.journeys import Journeys
-from statespace.processes.time_dependent.steps import Grade
+from statespace.processes.time_dependent.steps import Grade, TooLarge
 from statespace.processes.time_dependent.tails import SAFETY
-from statespace.processes.time_dependent.timetable import MOST_PERIODS, Timetable, TooLarge
+from statespace.processes.time_dependent.timetable import MOST_PERIODS, Timetable
 from statespace.result import Result
 
 _SLOW = 1e-12  # the chance that the longest spells move on a layer
@@ -203,7 +203,9 @@ class Averaged(Law):
 
     @cached_property
     def _fastest(self) -> float:
-        return self._spell.chain.fastest(self._outlook.onset + self._bounds)
+        chain, middles = self._spell.chain, (self._bounds[1:] + self._bounds[:-1]) / 2
+        cases = chain.cases(Moments.just_after(self._outlook.onset + middles))[:, 0]
+        return float(chain.fastest(cases).max())
 
     @cached_property
     def _never(self) -> Result:
@@ -238,10 +240,16 @@ class Averaged(Law):
             rule = quadrature.on_panels(lows, highs)
             phases, spans = rule.times, np.repeat(some[owners], len(quadrature.NODES))
             distinct, index = np.unique(phases, return_inverse=True)
-            now = whole.between(np.repeat(limit[:, None], len(distinct), 1), 0 * distinct, distinct)
+            now = whole.between(
+                np.repeat(self._whole.padded(limit)[:, None], len(distinct), 1),
+                0 * distinct,
+                distinct,
+            )
             entering = self._entering(now, distinct)[:, index]
             ends = onset + (phases + spans) % self._outlook.period
-            pair = read(self._gains, inner.between(entering, phases, spans), ends)
+            pair = read(
+                self._gains, inner.between(self._gains.padded(entering), phases, spans), ends
+            )
             fine, coarse = pair.reshape(2, len(lows), -1) * (highs - lows)[:, None]
             doubts = np.abs(fine - coarse).sum(axis=1) / (fine.sum(axis=1) + TINY)
             return fine, SAFETY * doubts + 10 * grade.tolerance

@@ -5,8 +5,10 @@ Every solution here is a pair along its first axis: the fine one, by halves, and
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,15 +16,22 @@ import numpy as np
 from statespace.arrays import Bools, Floats, Ints
 from statespace.errors import AccuracyError
 from statespace.processes.time_dependent import radau
+from statespace.processes.time_dependent.chain import VaryingChain
 from statespace.processes.time_dependent.formula import CLOSE, Moments
 from statespace.processes.time_dependent.gains import Gains
 from statespace.processes.time_dependent.sweeps import Sweeps
 
-_MOST_DIRECT = 300  # states, for matrices over all starts
-_MOST_WORK = 40_000
+_MOST_DIRECT = 40  # states, up to which even one start is carried by the matrices of steps
+_MOST_FOR_ALL = 500  # states, for matrices over all starts
+_MOST_WORK = 200_000
+_MOST_ELIMINATED = 20_000  # states
 _MEMORY = 1_500_000  # numbers in one batch of steps
 _BUDGET = 150.0  # in the units of a stepper's cost
 _MOST_SWEEPS = 150
+
+
+class TooLarge(Exception):
+    """The matrices over all starts would take too much time or memory."""
 
 
 class Grade(NamedTuple):
@@ -89,10 +98,14 @@ class Stepper(ABC):
     def stages(self, start: Floats, cases: Floats, floor: Floats) -> Iterator[Floats]:
         """One vector by state and node in each step in turn, given the steps' `cases`."""
 
-    def cases(self, spans: Spans) -> Floats:
-        """The chain's cases × length, by span, node and case."""
-        widths = (spans.high - spans.low)[:, None, None]
-        return np.asarray(self._chain.cases(spans.moments(radau.NODES)) * widths)
+    def cases(self, spans: Spans, widths: Floats | None = None) -> Floats:
+        """The chain's cases × length, by span, node and case.
+
+        `widths` replace the spans' own, which lose digits where they are far shorter than `low`.
+        """
+        widths = spans.high - spans.low if widths is None else widths
+        moments = spans._replace(high=spans.low + widths).moments(radau.NODES)
+        return np.asarray(self._chain.cases(moments) * widths[:, None, None])
 
     def flows(self, cases: Floats) -> Floats:
         """Rate × length, with the edges in the place of the cases."""
@@ -105,15 +118,26 @@ class Stepper(ABC):
                 "the forward equations take too many steps. Try a shorter time or a smaller model."
             )
 
+    @cached_property
+    def _sweeps(self) -> Sweeps:
+        return Sweeps(self._chain)
+
+    def _swept(self, cases: Floats, start: Floats, floor: Floats, most: int) -> Floats:
+        relative = max(self.grade.tolerance / 1000, 1e-14)
+        return self._sweeps.solve(cases, start, relative, floor + 1e-290, most)
+
+    def _floor(self, start: Floats) -> Floats:
+        return np.full(len(start), self.grade.floor * np.abs(start).sum())
+
     def _clock(self, spans: Spans) -> Floats:
         return spans.start - self._origin + spans.low
 
-    def _rows(self, stages: Floats, flows: Floats, spans: Spans, clock: Floats) -> Floats:
+    def _rows(self, stages: Floats, flows: Floats, widths: Floats, clock: Floats) -> Floats:
         """Solutions by span and start, with what the span adds to the counters.
 
         `clock` is the time at the start of each span, as it is raised to powers.
         """
-        chain, widths = self._chain, (spans.high - spans.low)[:, None]
+        chain, widths = self._chain, widths[:, None]
         out = chain.target == chain.size
         left = np.einsum(
             "k,qke,qekm->qm", radau.WEIGHTS, flows[..., out], stages[:, chain.source[out]]
@@ -132,18 +156,32 @@ class Direct(Stepper):
         super().__init__(gains, grade, origin)
         self._elimination = elimination
         self._known: dict[tuple[float, ...], Floats] = {}
-        self.batch = int(np.clip(_MEMORY // (3 * elimination.memory), 1, 1024))
-        self.cost = 3e-5 + 1e-7 * (elimination.memory + 10 * elimination.work)
+        self._starts = np.eye(gains.chain.size)
+        self.batch = int(np.clip(self._at_once(gains.chain.size) // 3, 1, 1024))
+        self.cost = 3e-5 + 6 * elimination.seconds(gains.chain.size)
 
-    def whole(self, spans: Spans, clock: Floats) -> Floats:
+    def whole(self, spans: Spans, clock: Floats, widths: Floats | None = None) -> Floats:
         """The matrix of each span: a solution for each start."""
+        widths = spans.high - spans.low if widths is None else widths
         found = [np.zeros((0, self._chain.size, self.gains.width))]
         for first in range(0, len(clock), 3 * self.batch):
             some = slice(first, first + 3 * self.batch)
-            flows = self.flows(self.cases(spans.at(some)))
-            stages = self._elimination.solve(flows)
-            found.append(self._rows(stages, flows, spans.at(some), clock[some]))
+            flows = self.flows(self.cases(spans.at(some), widths[some]))
+            stages = self._elimination.solve(flows, self._starts)
+            found.append(self._rows(stages, flows, widths[some], clock[some]))
         return np.concatenate(found)
+
+    def carry(self, rows: Floats, spans: Spans, widths: Floats) -> Floats:
+        """Solutions by level and span, each after one short step. Gains have one order."""
+        size, count, later = self._chain.size, self._at_once(len(rows)), rows.copy()
+        later[..., :size] = 0.0
+        for first in range(0, len(widths), count):
+            some = slice(first, first + count)
+            cases = self.cases(spans.at(some), widths[some])
+            stages = self._short(cases, rows[:, some, :size].transpose(1, 2, 0))
+            added = self._rows(stages, self.flows(cases), widths[some], 0 * widths[some])
+            later[:, some] += added.swapaxes(0, 1)
+        return later
 
     def matrices(self, spans: Spans, clock: Floats) -> Floats:
         """The pair of matrices of each span."""
@@ -163,9 +201,25 @@ class Direct(Stepper):
 
     def stages(self, start: Floats, cases: Floats, floor: Floats) -> Iterator[Floats]:
         for first in range(0, len(cases), self.batch):
-            for step in self._elimination.solve(self.flows(cases[first : first + self.batch])):
+            flows = self.flows(cases[first : first + self.batch])
+            for step in self._elimination.solve(flows, self._starts):
                 yield (stages := step @ start)
                 start = stages[:, -1]
+
+    def _at_once(self, starts: int) -> int:
+        """How many steps fit in a batch."""
+        numbers = radau.STAGES * self._elimination.blocks + self._chain.size * starts
+        return max(_MEMORY // (radau.STAGES * numbers), 1)
+
+    def _short(self, cases: Floats, starts: Floats) -> Floats:
+        """The stages of steps with few moves, for which a large chain is best swept."""
+        if self._chain.size <= _MOST_DIRECT:
+            return self._elimination.solve(self.flows(cases), starts)
+        found = [
+            [self._swept(step, start, self._floor(start), _MOST_SWEEPS) for start in each.T]
+            for step, each in zip(cases, starts, strict=True)
+        ]
+        return np.array(found).transpose(0, 2, 3, 1)
 
     def _remembered(self, spans: Spans) -> list[Floats]:
         """Spans that wait behind one that had to be split are not worked out again."""
@@ -177,47 +231,71 @@ class Direct(Stepper):
 
 
 class Iterative(Stepper):
+    """For one start. By sweeps, or by elimination where a step has too many moves for them."""
+
     def __init__(self, gains: Gains, grade: Grade, origin: float) -> None:
         super().__init__(gains, grade, origin)
-        self._sweeps = Sweeps(gains.chain)
         self.cost = 1.5e-3 + 3e-7 * (len(gains.chain.source) + 10 * gains.chain.size)
+        self._too_busy = math.inf
 
     def advance(self, solution: Floats, spans: Spans) -> tuple[Floats, Floats]:
-        """For one start. All is inf if the sweeps do not converge, so that the span is split."""
-        parts, (fine, coarse) = spans.thrice(), solution[:, 0]
-        cases = self.cases(parts)
-
-        def step(row: Floats, part: int) -> Floats:
-            return self._step(row, parts.at(slice(part, part + 1)), cases[part])
-
-        whole = step(fine, 0)
-        if np.isfinite(whole[0]):
-            fine, coarse = step(step(fine, 1), 2), step(coarse, 0)
-        else:
-            fine = whole
-        return np.array([[[fine], [coarse]]]), (fine - whole)[None, None]
+        """All is inf if the equations cannot be solved, so that the span is split."""
+        size, parts, pair = self._chain.size, spans.thrice(), solution[:, 0]
+        cases, starts = self.cases(parts), pair[:, :size].T
+        floor = self._floor(starts[:, 0])
+        whole = self._solve(cases[0], starts, floor, _MOST_SWEEPS)
+        first = second = whole[..., :1]
+        if np.isfinite(whole[0]).all():
+            first = self._solve(cases[1], starts[:, :1], floor, _MOST_SWEEPS)
+            second = self._solve(cases[2], first[:, -1], floor, _MOST_SWEEPS)
+        order = np.array([0, 0, 1, 2])
+        stages, parts = np.array([whole[..., :1], whole[..., 1:], first, second]), parts.at(order)
+        widths, clock = parts.high - parts.low, self._clock(parts)
+        once, coarse, half, fine = self._rows(stages, self.flows(cases[order]), widths, clock)[:, 0]
+        fine[size:] += half[size:]
+        later = np.array([fine, coarse])
+        later[:, size:] += pair[:, size:]
+        return later[None, :, None], (fine - once)[None, None]
 
     def stages(self, start: Floats, cases: Floats, floor: Floats) -> Iterator[Floats]:
         for step in cases:
-            yield (stages := self._solve(step, start, floor, 4 * _MOST_SWEEPS))
+            yield (stages := self._solve(step, start[:, None], floor, 4 * _MOST_SWEEPS)[..., 0])
             start = stages[:, -1]
 
-    def _solve(self, cases: Floats, start: Floats, floor: Floats, most: int) -> Floats:
-        relative = max(self.grade.tolerance / 1000, 1e-14)
-        return self._sweeps.solve(cases, start, relative, floor + 1e-290, most)
-
-    def _step(self, row: Floats, span: Spans, cases: Floats) -> Floats:
+    @cached_property
+    def _elimination(self) -> radau.Elimination | None:
+        """If it costs no more than some hundreds of sweeps."""
         size = self._chain.size
-        floor = np.full(size, self.grade.floor * np.abs(row[:size]).sum())
-        stages = self._solve(cases, row[:size], floor, _MOST_SWEEPS)[None, ..., None]
-        later: Floats = self._rows(stages, self.flows(cases[None]), span, self._clock(span))[0, 0]
-        later[size:] += row[size:]
-        return later
+        return _planned(self._chain, 150 * size) if size <= _MOST_ELIMINATED else None
+
+    def _solve(self, cases: Floats, starts: Floats, floor: Floats, most: int) -> Floats:
+        """The stages of one step by state, node and start."""
+        load = float(cases.max())
+        if load < self._too_busy:
+            found = [self._swept(cases, starts[:, 0], floor, most)]
+            if np.isfinite(found[0][0, 0]):
+                found += [self._swept(cases, start, floor, most) for start in starts.T[1:]]
+            if np.isfinite(found[-1][0, 0]) or not self._elimination:
+                return np.stack([*found, *found][: starts.shape[1]], axis=-1)
+            self._too_busy = load
+        assert self._elimination
+        return np.asarray(self._elimination.solve(self.flows(cases[None]), starts)[0])
 
 
 def stepper(gains: Gains, grade: Grade, origin: float = 0.0) -> Stepper:
+    """For one start."""
     if gains.chain.size <= _MOST_DIRECT:
-        elimination = radau.Elimination(gains.chain, _MOST_WORK)
-        if elimination.work <= _MOST_WORK:
-            return Direct(gains, grade, origin, elimination)
+        return for_all_starts(gains, grade, origin)
     return Iterative(gains, grade, origin)
+
+
+def for_all_starts(gains: Gains, grade: Grade, origin: float = 0.0) -> Direct:
+    elimination = _planned(gains.chain, _MOST_WORK) if gains.chain.size <= _MOST_FOR_ALL else None
+    if not elimination:
+        raise TooLarge
+    return Direct(gains, grade, origin, elimination)
+
+
+def _planned(chain: VaryingChain, most_work: int) -> radau.Elimination | None:
+    elimination = radau.Elimination(chain, most_work)
+    return elimination if elimination.work <= most_work else None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from statespace.arrays import Floats, Ints
 from statespace.numerics.compiled import BREAK_EVEN, summing_kernel
@@ -17,9 +16,7 @@ class Sweeps:
 
     def __init__(self, chain: VaryingChain) -> None:
         moving = np.flatnonzero(chain.source != chain.target)
-        places = chain.source[moving], chain.column[moving]
-        shape = chain.size, chain.columns
-        self._out = sparse.csr_array((chain.factor[moving], places), shape=shape)
+        self._out = chain.out
         inward = moving[np.argsort(chain.target[moving], kind="stable")]
         firsts = np.searchsorted(chain.target[inward], np.arange(chain.size + 1))
         sources, columns = (each[inward].astype(np.uint32) for each in (chain.source, chain.column))
