@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from statespace.arrays import Bools, Ints
+from statespace.distributions.adapted import as_timer
 from statespace.errors import LimitError, SpecError, listing
 from statespace.graphs import diagnosis
 from statespace.graphs.graph import ClockKind, StateGraph
 from statespace.numerics.chain import Chain
+from statespace.processes.regenerative.races import Race
 
 
 class SeveralClocks(LimitError):
@@ -31,7 +37,7 @@ class Clocks:
         possible: The edges that can be taken: in a vanishing state, only the immediate ones.
         kit: The clocks that run in each state, rising, and then -1s.
         first: For each clock in `kit`, the first timed edge on it.
-        carries: The edges that leave the clocks running.
+        carries: The edges that leave the clocks running, all of them and no others.
     """
 
     def __init__(self, graph: StateGraph) -> None:
@@ -53,9 +59,42 @@ class Clocks:
         if self.vanishing.any():
             self._equip(running & self._carried_into()[timed.source])
         kept = self._kept()
-        self.carries: Bools = np.asarray(kept.any(axis=1))
-        self._require_one_age(kept)
+        before, after = self.kit[self.source], self.kit[self.target]
+        whole = (kept == (before >= 0)).all(axis=1) & (before == after).all(axis=1)
+        self.carries: Bools = kept.any(axis=1) & whole
+        self._mixing = kept.any(axis=1) & ~whole
+        self.require_one_age(graph.initial > 0)
         _require_progress(graph)
+
+    @cached_property
+    def regions(self) -> Ints:
+        """States have the same number if running clocks join them."""
+        ends, size = (self.source[self.carries], self.target[self.carries]), self._graph.size
+        links = sparse.csr_array((np.ones(len(ends[0])), ends), (size, size))
+        return np.asarray(csgraph.connected_components(links, directed=False)[1])
+
+    def timers(self, edges: Ints) -> Ints:
+        """For rows of timed edges or -1s: their laws, and then their places by precedence."""
+        timed = self._graph.timed
+        ranks = np.argsort(np.append(timed.event, np.inf)[edges], axis=1, kind="stable")
+        return np.hstack([np.append(timed.law, -1)[edges], ranks])
+
+    def require_one_age(self, start: Bools, through: Bools | None = None) -> None:
+        """Raises `SeveralClocks` if a move from `start` on can leave clocks of different ages."""
+        if not self._mixing.any() or not len(bad := self._mixing_edges(start, through)):
+            return
+        after = self.kit[self.target[bad]]
+        joined = (after >= 0).sum(axis=1) > self._kept()[bad].sum(axis=1)
+        edge = bad[np.argmax(joined)]
+        state = (self.target if joined.any() else self.source)[edge]
+        graph, kit = self._graph, self.kit[state]
+        names = [f"'{graph.clocks[clock].name}'" for clock in kit[kit >= 0]]
+        how = "with different ages" if joined.any() else "and one runs on when another ends"
+        raise SeveralClocks(
+            graph.events[self.event[edge]].place,
+            f"the clocks {listing(names[:-1])} and "
+            f"{names[-1]} run at once in the state ({graph.states.name(state)}), {how}",
+        )
 
     def _equip(self, running: Bools) -> None:
         timed = self._graph.timed
@@ -87,23 +126,47 @@ class Clocks:
         )
         return moves.reachable(~self.vanishing)
 
-    def _require_one_age(self, kept: Bools) -> None:
-        before, after = self.kit[self.source], self.kit[self.target]
-        whole = (kept == (before >= 0)).all(axis=1) & (before == after).all(axis=1)
-        bad = np.flatnonzero(self.carries & ~whole)
-        if not len(bad):
-            return
-        joined = (after[bad] >= 0).sum(axis=1) > kept[bad].sum(axis=1)
-        edge = bad[np.argmax(joined)]
-        state = (self.target if joined.any() else self.source)[edge]
-        graph, kit = self._graph, self.kit[state]
-        names = [f"'{graph.clocks[clock].name}'" for clock in kit[kit >= 0]]
-        how = "with different ages" if joined.any() else "and one runs on when another ends"
-        raise SeveralClocks(
-            graph.events[self.event[edge]].place,
-            f"the clocks {listing(names[:-1])} and "
-            f"{names[-1]} run at once in the state ({graph.states.name(state)}), {how}",
-        )
+    def _mixing_edges(self, start: Bools, through: Bools | None) -> Ints:
+        """The first ones that are met, where only timers that can win their race fire.
+
+        A race may have started anywhere in its region. Races are judged as they are met, since
+        most models with several clocks show that at once.
+        """
+        graph, kit, regions = self._graph, self.kit, self.regions
+        kinds, kind = distinct_rows(self.timers(self.first))
+        drawn = sparse.csr_array((np.ones(graph.size), (regions, kind)))
+        kernel = np.array([clock.kind is ClockKind.KERNEL for clock in graph.clocks] + [False])
+        rivals = (kit[:, 1:] >= 0).any(axis=1) & ~kernel[kit].any(axis=1) & ~self.vanishing
+        racing = rivals[self.source] & (self.clock >= 0)
+        slot = np.argmax(kit[self.source] == self.clock[:, None], axis=1)
+        wins, judged = np.zeros((len(kinds), kit.shape[1])), np.zeros(len(kinds), dtype=bool)
+        while True:
+            winning = np.asarray(drawn @ wins)[regions[self.source], slot] > 0
+            taken = self.possible & (winning | ~racing)
+            taken &= True if through is None else through[self.source]
+            moves = Chain.from_edges(
+                graph.size, self.source, self.target, 1.0 * (taken & ~self._mixing)
+            )
+            reached = moves.reachable(start)
+            bad = np.flatnonzero(self._mixing & taken & reached[self.source])
+            new = (np.bincount(regions, reached & rivals) @ drawn > 0) & ~judged
+            if len(bad) or not new.any():
+                return bad
+            wins[new], judged[new] = [self._winners(*np.split(row, 2)) for row in kinds[new]], True
+
+    def _winners(self, laws: Ints, ranks: Ints) -> Bools:
+        """The clocks of a kit that can be the first to fire."""
+        order, found = ranks[laws[ranks] >= 0], np.zeros(len(laws), dtype=bool)
+        found[order] = Race(tuple(as_timer(self._graph.laws[k]) for k in laws[order])).possible[1:]
+        return found
+
+
+def distinct_rows(table: Ints) -> tuple[Ints, Ints]:
+    order = np.lexsort(table.T)
+    new = np.append(True, np.diff(table[order], axis=0).any(axis=1))
+    which = np.empty(len(table), dtype=np.intp)
+    which[order] = np.cumsum(new) - 1
+    return table[order[new]], which
 
 
 def _require_progress(graph: StateGraph) -> None:

@@ -8,7 +8,6 @@ from itertools import product
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from statespace.arrays import Bools, Floats, Ints
 from statespace.distributions.adapted import as_timer
@@ -18,7 +17,7 @@ from statespace.distributions.timer import Timer
 from statespace.errors import LimitError
 from statespace.graphs.graph import ClockKind, StateGraph
 from statespace.numerics.chain import Sparse
-from statespace.processes.regenerative.clocks import Clocks
+from statespace.processes.regenerative.clocks import Clocks, distinct_rows
 from statespace.processes.regenerative.races import Race
 
 
@@ -43,11 +42,11 @@ class Nodes:
         kernels = np.array([clock.kind is ClockKind.KERNEL for clock in graph.clocks] + [False])
         self._drawn_first = kernels[self.clocks.clock]
         states, timers, events, shares = self._draws(kernels)
-        kinds, kind = _distinct_rows(timers)
+        kinds, kind = distinct_rows(timers)
         origin, races, ways, odds = self._settled(kinds)
         pairs = (sparse.csr_array((shares, (np.arange(len(kind)), kind))) @ origin).tocoo()
         row, column = pairs.row, pairs.col
-        draws, draw = _distinct_rows(np.column_stack([column, events[row]]))
+        draws, draw = distinct_rows(np.column_stack([column, events[row]]))
         self._spread(states[row], draw, len(draws))
         self.size: int = len(self.state)
         places = states[row], self._node(states[row], draw)
@@ -87,10 +86,9 @@ class Nodes:
         entries = np.flatnonzero(kernels[timed.clock] & (timed.probability > 0))
         edges = np.full((len(plain) + len(entries), clocks.kit.shape[1]), -1)
         edges[: len(plain)], edges[len(plain) :, 0] = clocks.first[plain], entries
-        ranks = np.argsort(np.append(timed.event, np.inf)[edges], axis=1, kind="stable")
         return (
             np.concatenate([plain, timed.source[entries]]),
-            np.hstack([np.append(timed.law, -1)[edges], ranks]),
+            clocks.timers(edges),
             np.concatenate([np.full(len(plain), -1), timed.event[entries]]),
             np.concatenate([np.ones(len(plain)), timed.probability[entries]]),
         )
@@ -115,10 +113,7 @@ class Nodes:
 
     def _spread(self, states: Ints, draws: Ints, count: int) -> None:
         """Give every state the draws of all the states that it shares running clocks with."""
-        clocks, size = self.clocks, self.graph.size
-        ends = clocks.source[clocks.carries], clocks.target[clocks.carries]
-        links = sparse.csr_array((np.ones(len(ends[0])), ends), (size, size))
-        region = csgraph.connected_components(links, directed=False)[1]
+        region, size = self.clocks.regions, self.graph.size
         drawn = sparse.csr_array((np.ones(len(draws)), (region[states], draws)), (size, count))
         table = drawn[region]
         table.sort_indices()
@@ -151,14 +146,6 @@ class Nodes:
         self._port = np.full(len(edge), -1)
         onward = self._node(clocks.target[edge[carried]], self._draw[node[carried]])
         self._port[carried] = onward + self.size * self.ageless[node[carried]]
-
-
-def _distinct_rows(table: Ints) -> tuple[Ints, Ints]:
-    order = np.lexsort(table.T)
-    new = np.append(True, np.diff(table[order], axis=0).any(axis=1))
-    which = np.empty(len(table), dtype=np.intp)
-    which[order] = np.cumsum(new) - 1
-    return table[order[new]], which
 
 
 def _fates(timer: Timer | None) -> list[tuple[Timer | None, float]]:

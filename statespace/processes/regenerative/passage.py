@@ -30,6 +30,8 @@ def first_passage(nodes: Nodes, start: Start, target: Bools, avoid: Bools, toler
     free = ~target & ~avoid
     links = nodes.graph.links
     free[free] = links.only(free).leading_to(links.into(target)[free] > 0)
+    begun = np.bincount(np.tile(nodes.state, 2), start.ports.values, len(free)) > 0
+    nodes.clocks.require_one_age(begun, free)
     law = Passage(Course(nodes, start, ~free, tolerance), target)
     return law.lone_timer() or law
 

@@ -116,6 +116,39 @@ def test_clocks_of_different_ages_are_named(spec_file):
         timed_process(graph, 1e-9)
 
 
+BEHIND = """
+    states: {{a: up, b: down, c: up, d: down}}
+    transitions:
+      - {{from: a, to: b, after: "{early}"}}
+      - {{from: a, to: c, after: "{late}"}}
+      - {{from: b, to: a, rate: 1}}
+      - {{from: c, to: d, rate: 1}}
+      - {{from: [c, d], to: a, after: 5, clock: test}}
+      - {{from: d, to: b, after: 2}}
+"""
+
+
+@pytest.mark.parametrize(
+    ("early", "late", "mean"),
+    [(5, 10, 5), (5, 5, 5), ("uniform(low=0, high=1)", "uniform(low=2, high=3)", 0.5)],
+)
+def test_clocks_behind_a_timer_that_never_wins_do_not_count(spec_file, early, late, mean):
+    model = statespace.load(spec_file(BEHIND.format(early=early, late=late)))
+    assert_covers(model.availability(), mp.mpf(mean) / (mean + 1))
+    with pytest.raises(SeveralClocks):
+        model.evaluate("mean(time_to(b, start=c))")
+
+
+def test_a_timer_may_win_by_the_law_that_it_started_with(spec_file):
+    """The second timer would lose in the storm, but it may have started in the calm."""
+    text = BEHIND.format(early=5, late="10 - 8 * x").replace(
+        "states:", "parameters: {x: 1}\n    states:"
+    )
+    graph = open_system(spec_file(text + WEATHER), {}, Options())[0].system.graph
+    with pytest.raises(SeveralClocks):
+        timed_process(graph, 1e-9)
+
+
 @pytest.mark.parametrize(("clock", "warnings"), [("", 1), (", clock: crew", 0)])
 def test_check_warns_of_a_timer_that_restarts(spec_file, clock, warnings):
     path = spec_file(f"""
