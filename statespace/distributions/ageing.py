@@ -36,7 +36,18 @@ def sampled(law: Law) -> Result:
     """
     if law.fixed_time() == 0:
         return missing("A time that is always 0 has no hazard.")
-    times = _grid(law)
+    mean = law.mean().value
+    bulk = 2 * (mean if 0 < mean < math.inf else law.time_scale())
+    first = 1.1e-2 * min(law.time_scale(), bulk)
+    # The jumps and the far ends are costly, and cannot undo what a few times in the bulk prove.
+    for per_decade in (2, 6):
+        times = np.geomspace(first, bulk, math.ceil(per_decade * math.log10(bulk / first)))
+        if (early := _judged(law, times)).value == MIXED:
+            return early
+    return _judged(law, _grid(law, _last(law, bulk / 2)))
+
+
+def _judged(law: Law, times: Floats) -> Result:
     hazard = law.hazard(times)
     known = np.isfinite(hazard.value) & np.isfinite(hazard.error)
     values, errors = hazard.value[known], hazard.error[known]
@@ -55,16 +66,20 @@ def sampled(law: Law) -> Result:
     return replace(hazard, value=word, error=None, note="" if word == MIXED else note)
 
 
-def _grid(law: Law) -> Floats:
-    scale, mean = law.time_scale(), law.mean().value
-    last, peak = (mean if 0 < mean < math.inf else scale), 0.0
+def _last(law: Law, last: float) -> float:
+    """Doubled until the density is down by `_TAIL`, or lost in its error."""
+    peak = 0.0
     with suppress(AccuracyError):
         for _ in range(200):
             found = law.density(np.array([2 * last]))[0] * last
             last, peak = 2 * last, max(peak, found.value)
             if peak > 0 and found.value <= max(_TAIL * peak, found.error):
                 break
-    first = 1e-6 * min(scale, last)
+    return last
+
+
+def _grid(law: Law, last: float) -> Floats:
+    first = 1e-6 * min(law.time_scale(), last)
     grid = np.geomspace(first, last, math.ceil(_PER_DECADE * math.log10(last / first)))
     marks = law.features()
     between = (marks[1:] + marks[:-1]) / 2

@@ -43,7 +43,7 @@ def distance(law: Law, settled: float | None = None) -> Result:
     times = np.append(0.0, np.geomspace(first, last, count))
     times = np.union1d(times, law.features()[law.features() < last])
     count = len(times) - 1
-    gaps = _gaps(law, mean, times)
+    gaps = gaps_at(law, mean, times)
     padded = np.pad(gaps.value, 1)
     peaks = np.flatnonzero((gaps.value >= padded[:-2]) & (gaps.value >= padded[2:]))
     tops = [
@@ -78,7 +78,7 @@ def bound_of_sum(parts: Sequence[Law]) -> Result:
     return bound_from_variation(deficit)
 
 
-def _gaps(law: Law, mean: Result, times: Floats) -> Result:
+def gaps_at(law: Law, mean: Result, times: Floats) -> Result:
     scaled = times / mean.value
     cdf = law.cdf(times)
     exponential = -np.expm1(-scaled)
@@ -90,7 +90,7 @@ def _climb(law: Law, mean: Result, low: float, high: float) -> Result:
     """The highest gap between two times. Its error includes the rise that the grid may miss."""
     for _ in range(24):
         times = np.linspace(low, high, 13)
-        gaps = _gaps(law, mean, times)
+        gaps = gaps_at(law, mean, times)
         top = int(np.argmax(gaps.value))
         near = slice(max(top - 1, 0), top + 2)
         low, high = times[near][0], times[near][-1]

@@ -39,6 +39,7 @@ class Table:
         self, density: Callable[[Floats], Result], edges: Floats, power: float, endless: bool
     ) -> None:
         self._fit(density, edges)
+        dropped = FLOOR * (edges[-1] - self._bounds[-1])
         self._power = power
         self.edges = self._pieces()
         first = self.edges[:1]
@@ -47,7 +48,7 @@ class Table:
         self._head_doubt = min(100 * abs(slope - power), 1.0) + math.exp(self._log_doubts[0])
         masses, errors = self._integral(self.edges[:-1], self.edges[1:])
         head = self._head(first)
-        beyond = self._beyond() if endless else np.zeros(2)
+        beyond = (self._beyond() if endless else np.zeros(2)) + np.array([0.0, dropped])
         self._heads = np.cumsum(
             [np.append(head, masses), np.append(head * self._head_doubt, errors)], 1
         )
@@ -144,7 +145,10 @@ class Table:
             before = np.tile(left[~done], 2)
         lows, series, times, doubts = map(np.concatenate, zip(*kept, strict=True))
         order = np.argsort(lows)
-        self._bounds = np.append(lows[order], edges[-1])
+        # The last panels are dropped if all that is known of them is that they are small.
+        sizes = series[order, 0] + np.abs(series[order, 1:]).sum(axis=1)
+        count = np.flatnonzero(sizes >= math.log(FLOOR)).max(initial=0) + 1
+        self._bounds, order = np.append(lows[order], edges[-1])[: count + 1], order[:count]
         self._widths = _log_ratio(self._bounds[:-1], self._bounds[1:])
         self._series = np.ascontiguousarray(series[order].T)
         self._times = times[order].ravel()

@@ -15,7 +15,7 @@ from statespace.distributions.discrete import merged
 from statespace.distributions.law import Breakpoint, Law, at_most_one
 from statespace.errors import AccuracyError
 from statespace.numerics.chain import Mass
-from statespace.processes.regenerative import decay
+from statespace.processes.regenerative import decay, far
 from statespace.processes.regenerative.course import Course, Start, weighed
 from statespace.processes.regenerative.nodes import Nodes
 from statespace.processes.regenerative.stretches import Fresh
@@ -110,37 +110,37 @@ class Passage(Law):
         return not (self._course.diverging(order - 1).any() or self._defective)
 
     def hazard(self, times: Floats) -> Result:
-        """Where the survival function underflows, it is the decay rate, give or take as much as
-        the hazard still differs from that before."""
         found = over_time(times, super().hazard, self.decay_rate)
         lost = ~(found.error < math.inf) & (times > 100 * self.mean().value)
         if not lost.any() or not 0 < (rate := self.decay_rate()).value < math.inf:
             return found
-        lost &= times * rate.value > 500
-        best = math.inf
-        for depth in (25, 100):
-            gaps = abs(super().hazard(np.linspace(0.52, 1, 8) * depth / rate.value) - rate)
-            if (
-                best := min(best, np.max(gaps.value + gaps.error))
-            ) < self._timeline.goal / 2 * rate.value:
-                break
-        errors = np.where(lost, best + rate.error, found.error)
-        return derived(np.where(lost, rate.value, found.value), errors, found, rate)
+        lost &= (times * rate.value > 500) & (times < math.inf)
+        if not lost.any():
+            return found
+        period = self._period if rate.method == decay.METHOD else 0.0
+        late = far.hazard(super().hazard, rate, times[lost], period, self._timeline.goal)
+        values, errors = found.value.copy(), found.error.copy()
+        values[lost], errors[lost] = late.value, late.error
+        return derived(values, errors, found, late)
 
     def exponential_distance(self) -> Result:
-        """A tiny distance drowns in the error of the late cdf. If the hazard is periodic, it is
-        the early peak that has stopped growing from one span of cycles to four times as many."""
-        found = super().exponential_distance()
-        if found.accurate or not (period := float(self.breakpoints()[-1].time)):
+        """A tiny distance drowns in the error of the late cdf. If the hazard is periodic, or a
+        heavy tail keeps it from its limit, the distance is the early peak that has stopped growing
+        from one span to four times as much. No later gap may be known to exceed it."""
+        found, mean = super().exponential_distance(), self.mean()
+        period = float(self.breakpoints()[-1].time)
+        if found.accurate or not ((heavy := not self.decay_rate().value) or period):
             return found
-        spans = period * 4.0 ** np.arange(1, 6)
-        peaks = (
-            approximation.distance(self, span) for span in spans[spans < self.mean().value / 10]
-        )
+        spans = (period or self.time_scale()) * 4.0 ** np.arange(1, 60)
+        spans = spans[spans < mean.value / 10]
+        peaks = (approximation.distance(self, span) for span in spans[: 20 if heavy else 5])
         for before, peak in pairwise(peaks):
-            peak = replace(peak, error=peak.error + abs(peak.value - before.value))
-            if peak.accurate and peak.value + peak.error >= found.value - found.error:
-                return peak
+            peak = replace(peak, error=peak.error + abs(peak.value - before.value) * (1 + heavy))
+            if peak.accurate:
+                late = approximation.gaps_at(self, mean, spans) if heavy else found
+                least = max(found.value - found.error, np.max(late.value - late.error))
+                if peak.value + peak.error >= least:
+                    return peak
         return found
 
     def proved_ageing(self) -> str | None:
@@ -173,6 +173,11 @@ class Passage(Law):
             return np.zeros(0), np.zeros(0)
         horizon = max(max(lengths) * min(self._course.size + 8, 100), self.time_scale())
         return self._timeline.view(np.array([horizon])).spikes(self._arriving, horizon)
+
+    @cached_property
+    def _period(self) -> float:
+        view = self._timeline.view(np.array([self.mean().value]))
+        return far.period_of(view.equation, self._course.counts.chain.classes)
 
     @cached_property
     def _settled_time(self) -> float:

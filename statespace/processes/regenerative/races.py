@@ -16,7 +16,7 @@ from statespace.distributions.quadrature import Rule
 from statespace.distributions.timer import Timer
 from statespace.numerics import piecewise
 from statespace.numerics.piecewise import FINEST, Piecewise, distinct, nearest
-from statespace.result import stack
+from statespace.result import Result, stack
 
 _FAR = 1e-200
 _ROUNDS = 30
@@ -136,8 +136,21 @@ class Race:
         if not 0 < rate < math.inf:
             return math.inf, 0.0
         age = self.end(_FAR)
-        known = all(timer.hazard(age * np.array([2, 1e7])).accurate for timer in self.timers)
-        return age, rate * known
+        hazards = self._far_hazards(age, age * np.array([2, 1e7]))
+        return age, rate * bool(hazards.accurate and np.isfinite(hazards.value).all())
+
+    def _far_hazards(self, age: float, later: Floats) -> Result:
+        """By timer and later age. One that is lost to underflow is its limit, give or take as
+        much as it differed from that before."""
+        found = []
+        for timer in self.timers:
+            hazard = timer.hazard(later)
+            if not np.isfinite(hazard.value + hazard.error).all():
+                rate = timer.decay_rate()
+                gaps = abs(timer.hazard(age * np.array([0.5, 0.7, 1])) - rate)
+                hazard = rate + Result(0 * later, np.max(gaps.value + gaps.error))
+            found.append(hazard)
+        return stack(found)
 
     def far_rule(self, growth: float) -> tuple[Floats, Floats, float]:
         """For integrals of exp(`growth` a) beyond the `far` age, where the survival function
@@ -145,7 +158,7 @@ class Race:
         first, rate = self.far
         edges = first * 1.25 ** np.arange(math.log1p(200 / (rate - growth) / first) / 0.2 + 2)
         ages, weights = (each.ravel() for each in piecewise.gauss(edges[:-1], edges[1:]))
-        hazards = stack([timer.hazard(ages) for timer in self.timers])
+        hazards = self._far_hazards(first, ages)
         slopes = (hazards.value.sum(axis=0) - growth).reshape(-1, piecewise.ORDER, 1)
         spent = Piecewise.smooth(edges, piecewise.FIT @ slopes).cumulative()(ages)[:, 0]
         alive = np.exp(np.log(self.factors(edges[:1])[0, 0]) + growth * first - spent)

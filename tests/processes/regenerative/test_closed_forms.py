@@ -6,6 +6,9 @@ import pytest
 from scipy import integrate, special, stats
 
 import statespace
+from statespace.distributions.named import Gamma
+from statespace.processes.regenerative import far
+from statespace.result import Result
 from tests.support.checks import assert_covers
 
 SUMS = 1e-13  # the relative error of references that are sums in double precision
@@ -259,6 +262,59 @@ def test_the_hazard_where_survival_underflows():
     """With a fixed repair of 1, the rate θ solves (2λ - θ) exp(λ - θ) = 2λ."""
     rate = mp.findroot(lambda x: (0.02 - x) * mp.exp(0.01 - x) - 0.02, 2e-4)
     assert_covers(pair(0.01, 1).time_to("down").hazard(1e9), rate, 1e-6, 1e-12)
+
+
+@pytest.mark.parametrize("phase", [0, 3.25, 11])
+def test_a_far_hazard_that_repeats(phase):
+    """A pair is renewed after 10, and then rests for 2."""
+    system = model(
+        "two one rest d",
+        ("two", "one", {"rate": 0.2}),
+        ("one", "d", {"rate": 0.1}),
+        (["two", "one"], "rest", {"after": 10, "clock": "test"}),
+        ("rest", "two", {"after": 2}),
+    )
+    failed = -mp.expm1(-mp.mpf(phase) / 10) * (phase < 10)
+    assert_covers(system.time_to("down").hazard(12e5 + phase), 0.2 * failed / (1 + failed), 1e-6)
+
+
+def test_a_tiny_distance_with_a_heavy_tail():
+    """For a geometric sum it tends to p |E X² / (2 (E X)²) - 1|."""
+    timing = {"after": "lognormal(mu=0, sigma=1)"}
+    law = model("u d", ("u", {"u": 1 - 1e-14, "d": 1e-14}, timing)).time_to("down")
+    assert_covers(law.exponential_distance(), 1e-14 * (mp.e / 2 - 1), 1e-6, 1e-10)
+
+
+def test_a_far_hazard_that_is_slow_to_settle():
+    """Powers of 1 / t fit the hazard of a gamma law, but not that of a lognormal one."""
+    times, rate = np.array([1e3, 1e8]), Result(1.0)
+    truth = [mp.mpf(t) ** 1.5 * mp.exp(-t) / mp.gammainc(2.5, t) for t in times]
+    assert_covers(far.hazard(Gamma(2.5, 1).hazard, rate, times, 0, 1e-6), truth, 1e-6, 1e-14)
+    heavy = far.hazard(lambda t: Result(1 + np.log(t) / t), rate, times, 0, 1e-6)
+    assert_covers(heavy, 1 + np.log(times) / times, 1)
+
+
+@pytest.mark.parametrize(
+    ("timer", "rate", "again", "truth"),
+    [
+        (2, 1000, 1e-30, 1000 + 15 * mp.log(10)),
+        ("gamma(shape=2, rate=1)", 0.5, 2.0**-20, 1.5 - 2.0**-10),
+        ("lognormal(mu=0, sigma=1)", 0.5, 0.25, 0.5),
+        ("sum(exponential(rate=1), exponential(rate=3))", 0, 0.03, 2 - mp.sqrt(1.09)),
+    ],
+)
+def test_the_decay_rate_where_an_epoch_seldom_recurs(timer, rate, again, truth):
+    """The timer's transform at θ - `rate` is 1 / `again`, unless it never gets that high."""
+    moves = ("u", {"u": again, "d": 1 - again}, {"after": timer}), ("u", "d", {"rate": rate})
+    assert_covers(model("u d", *moves).time_to("down").decay_rate(), truth, 1e-9, 1e-15)
+
+
+def test_a_decay_rate_close_to_that_of_the_chain_beneath_a_clock():
+    timing = {"after": "gamma(shape=2, rate=1)", "clock": "c"}
+    stages = ("a", "b", {"rate": 1}), ("b", "d", {"rate": 1})
+    system = model("a b d", *stages, (["a", "b"], {"a": 1e-6, "d": 1 - 1e-6}, timing))
+    gap = mp.findroot(lambda x: x**3 - 1e-6 * (x + 2), 0.0126)
+    assert_covers(system.time_to("down").decay_rate(), 2 - gap, 1e-9, 1e-15)
 
 
 @pytest.mark.parametrize(("shape", "again"), [(0.5, 0.1), (2, 1e-3)])
