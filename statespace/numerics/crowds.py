@@ -37,7 +37,11 @@ class Crowd:
     def tail(self, time: float, below: bool, aim: Aim, besides: Result) -> Result:
         """P(S ≤ t) or else P(S > t), plus what there is `besides`."""
         time = min(time, _FOR_EVER) * (1 + 16 * EPS)
-        known = besides + _sum(self._listed, time, below)
+        few = sum(chance for chance, _ in self._listed)
+        if few < EPS * aim.level:
+            known = besides + Result(0.0, few)
+        else:
+            known = besides + _sum(self._listed, time, below)
         if not self._rest:
             return known
         first, last = self._rest.tally.support

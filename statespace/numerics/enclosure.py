@@ -121,8 +121,8 @@ class Enclosure:
         line = int(near[np.argmin(periods)])
         floor = math.exp(goal - bounds[line] - 1)
         series = Brackets(self.tally, lines[line], 1.1 * min(periods), floor)
-        held = np.cumsum([each.size for each in self._series[1:]]) <= _MOST_HELD
-        self._series = [series, *self._series[: 1 + held.sum()]]
+        held = np.cumsum([each.size for each in self._series]) <= _MOST_HELD
+        self._series = [series, *self._series[: held.sum()]]
         return series
 
 

@@ -10,7 +10,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from statespace import progress
-from statespace.arrays import EPS, TINY, Floats
+from statespace.arrays import EPS, NEGLIGIBLE, TINY, Floats
 from statespace.distributions import ageing, quantiles
 from statespace.distributions.closed_form import closed
 from statespace.distributions.combined import shifted
@@ -21,8 +21,9 @@ from statespace.distributions.timer import Timer
 from statespace.numerics.aim import Aim
 from statespace.numerics.crowds import Crowd
 from statespace.numerics.piecewise import nearest
-from statespace.result import Result, better, shortfall, stack
+from statespace.result import Result, better, derived, shortfall, stack
 from statespace.tasks.atoms import SAME, Atoms, crowd, fault_costs, off_atoms
+from statespace.tasks.counted import Counted
 from statespace.tasks.faults import Job
 from statespace.tasks.inversion import MARGIN, METHOD, TOLERANCE, Spectrum
 
@@ -44,18 +45,25 @@ class Completion(Law):
         self._laws = [job.check, job.repair][: 2 if job.faults else 1]
         self._least = job.work + job.check.support()[0]
         self._spectrum: Spectrum | None = None
+        self._counted = Counted(job, self._tolerance)
         # The bounds on crowded atoms are costly, so they take up what the default leaves spare.
         self._goal = TOLERANCE if tolerance == TOLERANCE / 4 else tolerance
 
     def cdf(self, times: Floats) -> Result:
-        return self._tail(Aim(self._goal), times, True)
+        return self._mended(self._tail(Aim(self._goal), times, True), times, Counted.cdf)
 
     def survival(self, times: Floats) -> Result:
-        return self._tail(Aim(self._goal), times, False)
+        return self._mended(self._tail(Aim(self._goal), times, False), times, Counted.survival)
 
     def density(self, times: Floats) -> Result:
         found = self._over(times, lambda time: self._at(time, _DENSITY, Result(0.0)))
-        return replace(found, value=np.maximum(found.value, 0.0))
+        # Beside an infinite peak, a series that has not converged says nothing.
+        peaks = any(point.power < 0 for law in self._laws for point in law.breakpoints())
+        errors = np.where(
+            peaks & (found.error > np.abs(found.value) / 2 + NEGLIGIBLE), math.inf, found.error
+        )
+        found = replace(found, value=np.maximum(found.value, 0.0), error=errors)
+        return self._mended(found, times, Counted.density)
 
     def quantile(self, probability: float) -> Result:
         return quantiles.aimed(self, self._tail, probability, self._goal, lambda: self.atoms()[0])
@@ -188,6 +196,19 @@ class Completion(Law):
         own, other = (_first_break(law) for law in (job.check, job.repair))
         with_fault = 2 * check + (repair if job.hidden else other)
         return job.work + min(own, with_fault if job.faults else math.inf)
+
+    def _mended(
+        self, found: Result, times: Floats, read: Callable[[Counted, Floats], Result]
+    ) -> Result:
+        """Where the series falls short, the sum over the number of faults may not."""
+        poor = found.error > np.maximum(self._goal * found.value, NEGLIGIBLE)
+        if not (poor := poor & (times < math.inf)).any():
+            return found
+        with np.errstate(all="ignore"):
+            other = better(found[poor], read(self._counted, times[poor]))
+        values, errors = found.value.copy(), found.error.copy()
+        values[poor], errors[poor] = other.value, other.error
+        return derived(values, errors, found, other)
 
     def _over(self, times: Floats, answer: Callable[[float], Result]) -> Result:
         found = {}

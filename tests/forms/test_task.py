@@ -87,11 +87,13 @@ def test_gamma_repairs_and_a_fixed_check(faults, shape, check, times):
     ("faults", "shape", "check", "times"),
     [
         (2, 0.5, 0.5, [6 + 2**-20, 6.5 - 2**-16, 6.5, 6.5 + 2**-16]),
+        (2, 0.25, 0.5, [6.5 - 2**-30, 6.5, 6.5 + 2**-26]),
+        (2, 1, 100, [250, 390, 1090]),
         (2, 1, 2**20, [3 * 2**20 + 8]),
         (4000, 1, 256, [4001 * 256 + 4100]),
     ],
 )
-def test_the_density_beside_jumps_and_in_narrow_peaks(faults, shape, check, times):
+def test_the_density_beside_jumps_and_in_narrow_peaks_and_deep_gaps(faults, shape, check, times):
     model = task(detected_rate=faults / 5, check=check, repair=f"gamma(shape={shape}, rate=1)")
     counts = np.arange(1, 2 * faults + 50)
     left = np.array(times)[:, None] - 5 - check * (counts + 1)
