@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import NamedTuple, NoReturn
+from typing import TYPE_CHECKING, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -16,10 +16,12 @@ from statespace.distributions.added import Added
 from statespace.distributions.law import Breakpoint, at_most_one
 from statespace.distributions.timer import SAME, Timer
 from statespace.errors import LimitError
-from statespace.numerics.aim import Aim
-from statespace.numerics.crowds import TOLERANCE, Crowd
+from statespace.numerics.aim import TOLERANCE, Aim
 from statespace.numerics.tally import Points, Tally
 from statespace.result import Result, derived, stack
+
+if TYPE_CHECKING:
+    from statespace.numerics.crowds import Crowd
 
 _ON_A_GRID = "sum over a grid"
 _CELLS = 2 ** np.arange(11, 20)
@@ -115,6 +117,8 @@ class Crowded(Added):
 
 
 def _crowd(case: Case) -> Crowd:
+    from statespace.numerics.crowds import Crowd
+
     laws = [Points(np.zeros(1), np.array([case.chance]))]
     counts = [1]
     for law in case.points:

@@ -6,6 +6,9 @@ from typing import NamedTuple
 from statespace.arrays import NEGLIGIBLE
 from statespace.result import Result
 
+TOLERANCE = 1e-6
+"""What a sum with too many cases to list is held to."""
+
 
 class Aim(NamedTuple):
     """To a relative error. If there is a `level`, it is enough to tell on which side of that the

@@ -13,14 +13,12 @@ import numpy as np
 
 from statespace.arrays import EPS, TINY
 from statespace.numerics import halves
-from statespace.numerics.aim import Aim
+from statespace.numerics.aim import TOLERANCE, Aim
 from statespace.numerics.brackets import MANY_TERMS
 from statespace.numerics.enclosure import Enclosure
 from statespace.numerics.halves import Halves
 from statespace.numerics.tally import Points, Tally, poisson_chance
 from statespace.result import Result, better
-
-TOLERANCE = 1e-6
 
 _QUICK, _MOST_LISTED = 1.5e6, 1.2e7  # cases
 _MOST_ROUNDS = 100

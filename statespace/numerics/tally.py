@@ -12,7 +12,6 @@ import numpy as np
 
 from statespace.arrays import TINY, Floats
 from statespace.numerics import poisson
-from statespace.numerics.grid import common_step
 
 _MOST_STEPS = 2**26
 _FEW_LENGTHS = 8
@@ -65,6 +64,8 @@ class Tally:
     @cached_property
     def lattice(self) -> tuple[float, float] | None:
         """One possible sum, and a step of which all their differences are multiples."""
+        from statespace.numerics.grid import common_step
+
         varying = [
             law.times
             for law, count, more in zip(self.laws, self.counts, self.after(1), strict=True)
