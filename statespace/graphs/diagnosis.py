@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from statespace.arrays import Bools, Ints
+from statespace.errors import SpecError, listing
 from statespace.graphs.graph import ClockKind, StateGraph
 from statespace.numerics.chain import Chain
 
@@ -107,6 +108,17 @@ def endless_loop(graph: StateGraph) -> Ints:
     lasting[timed.source[drawn & ~instant]] = True
     moves = Chain.from_edges(graph.size, timed.source, timed.target, instant.astype(float))
     return np.flatnonzero(instant & Chain(moves.rates, lasting * 1.0).recurrent[timed.source])
+
+
+def require_progress(graph: StateGraph) -> None:
+    """Immediate transitions that can never end are an error."""
+    loop = endless_loop(graph)
+    if len(loop):
+        names = listing(f"({graph.states.name(s)})" for s in np.unique(graph.timed.source[loop]))
+        raise SpecError(
+            f"{graph.events[graph.timed.event[loop[0]]].place}: the immediate transitions out of "
+            f"{names} go round for ever, so no time passes. Give one a time, or add a way out."
+        )
 
 
 def _of_length_zero(graph: StateGraph) -> Bools:

@@ -8,7 +8,7 @@ from scipy.integrate import quad, solve_ivp
 
 import statespace
 from statespace.forms.loading import open_system
-from statespace.processes.time_dependent import TimeDependentChain, steps
+from statespace.processes.time_dependent import TimeDependentChain, cycle, phases, steps
 from statespace.systems.system import Options
 from tests.support.checks import assert_covers
 
@@ -165,7 +165,8 @@ def test_the_methods_for_large_chains_agree_with_squaring(monkeypatch, moves, me
     small, large = (statespace.load({"states": states, "transitions": transitions}) for _ in "ab")
     truths = {measure: small.evaluate(measure).value for measure in measures.split("; ")}
     monkeypatch.setattr(steps, "_MOST_DIRECT", 0)
-    monkeypatch.setattr(steps, "_MOST_FOR_ALL", 0)
+    monkeypatch.setattr(cycle, "_MEMORY", 0)
+    monkeypatch.setattr(phases, "_MEMORY", 0)
     for measure, truth in truths.items():
         covers(large.evaluate(measure), truth, 1e-10)
 

@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 
 from statespace.arrays import Bools, Ints
 from statespace.distributions.adapted import as_timer
-from statespace.errors import LimitError, SpecError, listing
+from statespace.errors import LimitError, listing
 from statespace.graphs import diagnosis
 from statespace.graphs.graph import ClockKind, StateGraph
 from statespace.numerics.chain import Chain
@@ -64,7 +64,7 @@ class Clocks:
         self.carries: Bools = kept.any(axis=1) & whole
         self._mixing = kept.any(axis=1) & ~whole
         self.require_one_age(graph.initial > 0)
-        _require_progress(graph)
+        diagnosis.require_progress(graph)
 
     @cached_property
     def regions(self) -> Ints:
@@ -167,13 +167,3 @@ def distinct_rows(table: Ints) -> tuple[Ints, Ints]:
     which = np.empty(len(table), dtype=np.intp)
     which[order] = np.cumsum(new) - 1
     return table[order[new]], which
-
-
-def _require_progress(graph: StateGraph) -> None:
-    loop = diagnosis.endless_loop(graph)
-    if len(loop):
-        names = listing(f"({graph.states.name(s)})" for s in np.unique(graph.timed.source[loop]))
-        raise SpecError(
-            f"{graph.events[graph.timed.event[loop[0]]].place}: the immediate transitions out of "
-            f"{names} go round for ever, so no time passes. Give one a time, or add a way out."
-        )

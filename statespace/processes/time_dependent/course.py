@@ -18,8 +18,9 @@ from statespace.processes.time_dependent.formula import Moments
 from statespace.processes.time_dependent.gains import Gains
 from statespace.processes.time_dependent.large_cycle import LargeCycle
 from statespace.processes.time_dependent.march import March
-from statespace.processes.time_dependent.steps import Grade, TooLarge, stepper
+from statespace.processes.time_dependent.steps import Grade, stepper
 from statespace.processes.time_dependent.tails import SAFETY, Steady, Tail, apart
+from statespace.processes.time_dependent.timetable import TooLarge
 from statespace.processes.time_dependent.visits import Unsettled
 from statespace.result import Result, missing, shortfall
 

@@ -19,6 +19,7 @@ from statespace.processes.time_dependent.tails import Tail
 from statespace.processes.time_dependent.timetable import Timetable
 
 _MOST_DOUBLINGS = 900
+_MEMORY = 20_000_000  # numbers in a timetable, past which the methods for large chains are quicker
 
 
 class Cycle(Tail):
@@ -59,7 +60,7 @@ class SquaredCycle(Cycle):
 
     def __init__(self, stepper: Stepper, start: Floats, onset: float, period: float) -> None:
         super().__init__(stepper, start, onset, period)
-        self._table = Timetable(self._gains, Outlook(onset, period), stepper.grade)
+        self._table = Timetable(self._gains, Outlook(onset, period), stepper.grade, _MEMORY)
         self._powers = [self._table.whole]
 
     def limit(self) -> Floats:

@@ -22,7 +22,7 @@ class Journeys:
 
     def between(self, rows: Floats, starts: Floats, lengths: Floats) -> Floats:
         """Each row of a pair, carried from its start for its length. Equal starts have one row."""
-        found = np.empty((2, len(starts), self._gains.width))
+        found, size = np.empty(rows.shape), self._gains.chain.size
         for start in np.unique(starts):
             if not self._allowance.lasts():
                 raise AccuracyError(
@@ -30,8 +30,7 @@ class Journeys:
                     "fewer or shorter times, or for a mission that starts at a given time."
                 )
             same, begin = np.flatnonzero(starts == start), self._onset + start
-            course = Course(
-                self._gains, rows[:, same[0], : self._gains.chain.size], begin, self._grade
-            )
+            course = Course(self._gains, rows[:, same[0], :size], begin, self._grade)
             found[:, same] = course.solutions(begin + lengths[same])
+        found[..., size:] += rows[..., size:]
         return found

@@ -13,16 +13,18 @@ from statespace.arrays import EPS, Bools, Floats
 from statespace.distributions.law import Law
 from statespace.errors import LimitError, Mistake
 from statespace.expressions.terms import Term
+from statespace.graphs import diagnosis
 from statespace.graphs.graph import StateGraph
 from statespace.numerics.chain import Mass
 from statespace.processes import accruals
 from statespace.processes.process import Accrual, Process
+from statespace.processes.time_dependent.averaged import Averaged
 from statespace.processes.time_dependent.chain import VaryingChain
 from statespace.processes.time_dependent.course import NO_LIMIT, Course, NoLimit, Solver
 from statespace.processes.time_dependent.gains import Gains
 from statespace.processes.time_dependent.passage import Passage, at_times
 from statespace.processes.time_dependent.routes import Routes, instant_moves, lasting_timers
-from statespace.processes.time_dependent.spells import Averaged, Spell
+from statespace.processes.time_dependent.spells import Spell
 from statespace.processes.time_dependent.steps import Grade
 from statespace.result import Result, derived, missing
 
@@ -41,10 +43,7 @@ class TimeDependentChain(Process):
                 f"the timer '{timed.text}'. The two cannot be solved together. Write the timer "
                 "as a rate or as exponential stages, or the varying rate as a timer."
             )
-        if len(graph.timed.source):
-            from statespace.processes.regenerative.clocks import _require_progress
-
-            _require_progress(graph)
+        diagnosis.require_progress(graph)
         self.up = graph.up
         self._graph, self._tolerance = graph, tolerance
         self._whole, self._moves = VaryingChain.of(graph), instant_moves(graph)

@@ -22,16 +22,11 @@ from statespace.processes.time_dependent.gains import Gains
 from statespace.processes.time_dependent.sweeps import Sweeps
 
 _MOST_DIRECT = 40  # states, up to which even one start is carried by the matrices of steps
-_MOST_FOR_ALL = 500  # states, for matrices over all starts
 _MOST_WORK = 200_000
 _MOST_ELIMINATED = 20_000  # states
 _MEMORY = 1_500_000  # numbers in one batch of steps
 _BUDGET = 150.0  # in the units of a stepper's cost
 _MOST_SWEEPS = 150
-
-
-class TooLarge(Exception):
-    """The matrices over all starts would take too much time or memory."""
 
 
 class Grade(NamedTuple):
@@ -150,15 +145,16 @@ class Stepper(ABC):
 
 
 class Direct(Stepper):
-    def __init__(
-        self, gains: Gains, grade: Grade, origin: float, elimination: radau.Elimination
-    ) -> None:
+    """By the matrices of steps. If elimination fills in, only short steps can be taken."""
+
+    def __init__(self, gains: Gains, grade: Grade, origin: float = 0.0) -> None:
         super().__init__(gains, grade, origin)
-        self._elimination = elimination
+        size = gains.chain.size
+        self._elimination = _planned(gains.chain, _MOST_WORK)
         self._known: dict[tuple[float, ...], Floats] = {}
-        self._starts = np.eye(gains.chain.size)
-        self.batch = int(np.clip(self._at_once(gains.chain.size) // 3, 1, 1024))
-        self.cost = 3e-5 + 6 * elimination.seconds(gains.chain.size)
+        self._starts = np.eye(size)
+        self.batch = int(np.clip(self._at_once(size) // 3, 1, 1024))
+        self.cost = 3e-5 + 6 * self._elimination.seconds(size) if self._elimination else math.inf
 
     def whole(self, spans: Spans, clock: Floats, widths: Floats | None = None) -> Floats:
         """The matrix of each span: a solution for each start."""
@@ -166,9 +162,9 @@ class Direct(Stepper):
         found = [np.zeros((0, self._chain.size, self.gains.width))]
         for first in range(0, len(clock), 3 * self.batch):
             some = slice(first, first + 3 * self.batch)
-            flows = self.flows(self.cases(spans.at(some), widths[some]))
-            stages = self._elimination.solve(flows, self._starts)
-            found.append(self._rows(stages, flows, widths[some], clock[some]))
+            cases = self.cases(spans.at(some), widths[some])
+            stages = self._solve(cases, self._starts)
+            found.append(self._rows(stages, self.flows(cases), widths[some], clock[some]))
         return np.concatenate(found)
 
     def carry(self, rows: Floats, spans: Spans, widths: Floats) -> Floats:
@@ -178,7 +174,7 @@ class Direct(Stepper):
         for first in range(0, len(widths), count):
             some = slice(first, first + count)
             cases = self.cases(spans.at(some), widths[some])
-            stages = self._short(cases, rows[:, some, :size].transpose(1, 2, 0))
+            stages = self._solve(cases, rows[:, some, :size].transpose(1, 2, 0))
             added = self._rows(stages, self.flows(cases), widths[some], 0 * widths[some])
             later[:, some] += added.swapaxes(0, 1)
         return later
@@ -201,20 +197,21 @@ class Direct(Stepper):
 
     def stages(self, start: Floats, cases: Floats, floor: Floats) -> Iterator[Floats]:
         for first in range(0, len(cases), self.batch):
-            flows = self.flows(cases[first : first + self.batch])
-            for step in self._elimination.solve(flows, self._starts):
+            for step in self._solve(cases[first : first + self.batch], self._starts):
                 yield (stages := step @ start)
                 start = stages[:, -1]
 
     def _at_once(self, starts: int) -> int:
         """How many steps fit in a batch."""
-        numbers = radau.STAGES * self._elimination.blocks + self._chain.size * starts
+        blocks = self._elimination.blocks if self._elimination else len(self._chain.source)
+        numbers = radau.STAGES * blocks + self._chain.size * starts
         return max(_MEMORY // (radau.STAGES * numbers), 1)
 
-    def _short(self, cases: Floats, starts: Floats) -> Floats:
-        """The stages of steps with few moves, for which a large chain is best swept."""
-        if self._chain.size <= _MOST_DIRECT:
+    def _solve(self, cases: Floats, starts: Floats) -> Floats:
+        """As `Elimination.solve`. Starts that differ by step are swept, unless states are few."""
+        if self._elimination and (starts.ndim == 2 or self._chain.size <= _MOST_DIRECT):
             return self._elimination.solve(self.flows(cases), starts)
+        starts = np.broadcast_to(starts, (len(cases), *starts.shape[-2:]))
         found = [
             [self._swept(step, start, self._floor(start), _MOST_SWEEPS) for start in each.T]
             for step, each in zip(cases, starts, strict=True)
@@ -285,15 +282,8 @@ class Iterative(Stepper):
 def stepper(gains: Gains, grade: Grade, origin: float = 0.0) -> Stepper:
     """For one start."""
     if gains.chain.size <= _MOST_DIRECT:
-        return for_all_starts(gains, grade, origin)
+        return Direct(gains, grade, origin)
     return Iterative(gains, grade, origin)
-
-
-def for_all_starts(gains: Gains, grade: Grade, origin: float = 0.0) -> Direct:
-    elimination = _planned(gains.chain, _MOST_WORK) if gains.chain.size <= _MOST_FOR_ALL else None
-    if not elimination:
-        raise TooLarge
-    return Direct(gains, grade, origin, elimination)
 
 
 def _planned(chain: VaryingChain, most_work: int) -> radau.Elimination | None:

@@ -13,20 +13,25 @@ from statespace.processes.time_dependent.gains import Gains
 from statespace.processes.time_dependent.ladder import Ladder, nodes
 from statespace.processes.time_dependent.march import first_spans, refined, splittable
 from statespace.processes.time_dependent.outlook import Outlook
-from statespace.processes.time_dependent.steps import Grade, Spans, TooLarge, for_all_starts
+from statespace.processes.time_dependent.steps import Direct, Grade, Spans
 
 MOST_PERIODS = 2.0**44
-_MEMORY = 20_000_000  # numbers in the matrices of one period
 _TERMS = 16, 13  # of the fine and the coarse ladder, where the rates are not constant
 _SMALL = 16  # states, up to which work in batches counts for more than the amount of it
 
 
-class Timetable:
-    """Times are counted from the start of a period. Raises `TooLarge` if it cannot be held."""
+class TooLarge(Exception):
+    """The matrices of a period would take too much time or memory."""
 
-    def __init__(self, gains: Gains, outlook: Outlook, grade: Grade) -> None:
+
+class Timetable:
+    """Times are counted from the start of a period. Past `room` numbers, it raises `TooLarge`."""
+
+    def __init__(self, gains: Gains, outlook: Outlook, grade: Grade, room: float) -> None:
         self._gains, (self._onset, self._period) = gains, outlook
-        self._stepper, self._room = for_all_starts(gains, grade), float(_MEMORY)
+        self._room = room
+        self._reserve(20)
+        self._stepper = Direct(gains, grade)
         self._ladders: list[list[Ladder]] = []
         self._constant: dict[bytes, int] = {}
         bounds = gains.chain.pieces(self._onset, self._onset + self._period)
@@ -75,18 +80,20 @@ class Timetable:
     def _part(
         self, rows: Floats, step: Ints, low: Floats, widths: Floats, lengths: Floats
     ) -> Floats:
-        """Carry rows within their spans: down a ladder's rungs, and by a step for what is left.
-
-        That step is also taken in halves where it is much of the whole stretch of `lengths`.
-        """
+        """Carry rows within their spans, as parts of stretches of these `lengths`."""
         spans, rests = self._spans.at(step), widths.copy()
         for number in np.setdiff1d(self._ladder[step], [-1]):
-            own, (fine, coarse) = self._ladder[step] == number, self._ladders[number]
-            counts, rests[own] = np.divmod(widths[own], coarse.shortest)
-            starts = (low - spans.low)[own]
-            rows[0, own] = fine.carry(rows[0, own], starts, 2 * counts)
-            rows[1, own] = coarse.carry(rows[1, own], starts, counts)
-        spans = spans._replace(low=low + (widths - rests))
+            own, ladders = np.flatnonzero(self._ladder[step] == number), self._ladders[number]
+            finishing = ladders[1].pays_to_finish(len(own)) & (lengths[own] > ladders[1].shortest)
+            rests[own] = np.where(finishing, 0.0, widths[own] % ladders[1].shortest)
+            for level, ladder in enumerate(ladders):
+                rows[level, own] = ladder.carry(
+                    rows[level, own], (low - spans.low)[own], (widths - rests)[own], finishing
+                )
+        return self._step(rows, spans._replace(low=low + (widths - rests)), rests, lengths)
+
+    def _step(self, rows: Floats, spans: Spans, rests: Floats, lengths: Floats) -> Floats:
+        """One short step, which is also taken in halves where it is much of its stretch."""
         halved, plain = rests > lengths / 4, (rests > 0) & (rests <= lengths / 4)
         carry, halves = self._stepper.carry, spans.at(halved)
         rows[:, plain] = carry(rows[:, plain], spans.at(plain), rests[plain])
@@ -130,7 +137,10 @@ class Timetable:
         cases = gains.chain.cases(spans.moments(nodes(_TERMS[0])[0]))
         constant = np.all(cases == cases[:, :1], axis=(1, 2))
         depths = self._depths(spans, cases, constant)
-        self._reserve(6 * len(depths) + sum(_TERMS) * depths[(depths > 0) & ~constant].sum())
+        keys = np.column_stack([depths, spans.high - spans.low, cases[:, 0]])
+        shared, own = (keys[(depths > 0) & each] for each in (constant, ~constant))
+        rungs = 2 * np.unique(shared, axis=0)[:, 0].sum() + sum(_TERMS) * own[:, 0].sum()
+        self._reserve(6 * len(depths) + rungs)
         identity = gains.padded(np.eye(gains.chain.size))
         pairs = np.full((len(depths), 2, *identity.shape), math.nan)
         pairs[depths == 0] = self._stepper.matrices(spans.at(depths == 0), clocks[depths == 0])
@@ -138,7 +148,7 @@ class Timetable:
         for index in np.flatnonzero(depths > 0):
             span, depth = spans.at(np.array([index])), int(depths[index])
             if constant[index]:
-                ladder[index] = self._shared(span, depth, cases[index, 0])
+                ladder[index] = self._shared(span, depth, keys[index].tobytes())
             else:
                 ladder[index] = self._climb(span, depth, _TERMS)
             if ladder[index] >= 0:
@@ -159,11 +169,9 @@ class Timetable:
         plain = loads <= 4 if chain.size <= _SMALL else (loads <= 0.4) & ~constant
         return np.where(plain, 0, np.where(smooth, np.maximum(depths, 1), -1))
 
-    def _shared(self, span: Spans, depth: int, cases: Floats) -> int:
+    def _shared(self, span: Spans, depth: int, key: bytes) -> int:
         """The ladders for constant rates, which all spans of this length have in common."""
-        key = np.append(cases, span.high - span.low).tobytes()
         if key not in self._constant:
-            self._reserve(2 * depth)
             self._constant[key] = self._climb(span, depth, (1, 1))
         return self._constant[key]
 
