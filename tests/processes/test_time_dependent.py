@@ -333,8 +333,11 @@ def test_random_chains_agree_with_an_explicit_solver(seed):
     covers(model.failures(10), p[-1], 1e-11)
 
 
-def test_no_long_run_while_the_rates_keep_changing():
-    model = unit("0.01 * t", 1)
+@pytest.mark.parametrize(
+    "rates", [("1 / (1 + t)", "2 / (1 + t)"), ("0.01 * t", "mod(t, 2) < 1"), ("log(2 + t)", 1)]
+)
+def test_no_long_run_unless_it_is_established(rates):
+    model = unit(*rates)
     for found in (model.availability(), model.mtbf(), model.evaluate("mean(residual_outage())")):
         assert found.value is None
         assert "no long run" in found.note
@@ -446,3 +449,66 @@ def test_immediate_moves_must_end():
     ]
     with pytest.raises(statespace.SpecError, match="go round for ever"):
         statespace.load({"states": {"a": "up", "b": "down"}, "transitions": transitions}).mttf()
+
+
+def test_ageing_without_end_has_a_long_run():
+    model = unit("3e-3 * t ^ 2 + exp(-t)", 0.5)
+    covers(model.availability(), 0)
+    covers(model.failure_frequency(), 0.5)
+    covers(model.mean_down_time(), 2)
+    covers(model.outage().survival(3), mp.exp(-1.5))
+    covers(model.mission_reliability(1), 0)
+    covers(unit("t", 1).uptime_offset(), math.inf)
+    covers(bank(3, "2 * t ^ 0.01", "5 + t ^ 0.01").probability("k == 1"), 2 / D(9))
+    covers(unit("1e-50 * (1 + (1 + t) ^ -0.1)", 1).unavailability(), 1e-50)
+
+
+def test_failures_that_become_ever_rarer():
+    model = bank(2, "0.1 * t ^ -0.3", 4)
+    covers(model.availability(), 1)
+    covers(model.failures(math.inf), math.inf)
+    covers(model.outage().mean(), 1 / 8)
+    assert "never end" in model.failure_frequency().note
+
+
+def test_totals_under_a_rate_that_falls_like_a_power():
+    """With λ + μ = 1, the down time is ∫ λ."""
+    rate = "0.5 * (1 + t) ^ -1.5"
+    covers(unit(rate, f"1 - {rate}").uptime_offset(), -1)
+
+
+def test_a_chain_too_slow_to_follow_its_rates_has_no_known_limit():
+    """Each rate is above 1 / t, but the way from one end to the other goes like t^-1.2."""
+    moves = [("a", "b", "t ^ -0.6"), ("b", "a", 1), ("b", "c", "t ^ -0.6")]
+    moves += [("c", "d", "t ^ -0.6"), ("d", "c", 1), ("d", "a", "t ^ -0.6")]
+    transitions = [{"from": a, "to": b, "rate": rate} for a, b, rate in moves]
+    states = {"a": "up", "b": "up", "c": "down", "d": "down"}
+    assert (
+        statespace.load({"states": states, "transitions": transitions}).availability().value is None
+    )
+
+
+def test_spells_of_seconds_under_a_rate_that_changes_all_year():
+    """Failures are so rare that outages begin evenly over the year."""
+    model, x = unit("1e-30", "3600 * (1 + mod(t, 8760) / 8760)"), 1 / D(3600)
+    covers(model.outage().survival(float(x)), mp.exp(-1) - mp.exp(-2), 1e-7)
+    covers(model.outage().moment(1), mp.log(2) / 3600, 1e-7)
+
+
+def test_high_moments_of_an_averaged_spell():
+    model = unit("0.01 * (mod(t, 24) < 8)", "2 + mod(t, 24) - mod(t, 24)")
+    covers(model.outage().moment(24), mp.factorial(24) / 2**24)
+
+
+def test_rarely_visited_states_are_left_out_of_a_spell():
+    """Nearly every outage is of one failure."""
+    rates = {"max": 60, "birth": "1e-12", "death": "k * (1 + (mod(t, 2) < 1))"}
+    model = statespace.load({"birth_death": rates, "up": "k == 0"})
+    covers(model.outage().survival([2, 4]), [mp.exp(-3), mp.exp(-6)], 1e-10)
+
+
+def test_fast_cycles_among_many_states():
+    """Sweeps cannot follow them. The units are independent, and each is at its balance."""
+    share = D(2) / 5
+    truth = mp.binomial(50, 20) * share**20 * (1 - share) ** 30
+    covers(bank(50, "2e4 * (1 + t)", "3e4 * (1 + t)").probability("k == 20", 100), truth)

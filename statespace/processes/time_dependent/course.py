@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -14,12 +14,13 @@ from statespace.distributions import limits
 from statespace.errors import AccuracyError
 from statespace.expressions.ranges import SAME
 from statespace.processes.time_dependent.cycle import SquaredCycle
+from statespace.processes.time_dependent.drift import Drift
 from statespace.processes.time_dependent.formula import Moments
 from statespace.processes.time_dependent.gains import Gains
 from statespace.processes.time_dependent.large_cycle import LargeCycle
 from statespace.processes.time_dependent.march import March
 from statespace.processes.time_dependent.steps import Grade, stepper
-from statespace.processes.time_dependent.tails import SAFETY, Steady, Tail, apart
+from statespace.processes.time_dependent.tails import SAFETY, NoLimit, Steady, Tail, apart
 from statespace.processes.time_dependent.timetable import TooLarge
 from statespace.processes.time_dependent.visits import Unsettled
 from statespace.result import Result, missing, shortfall
@@ -27,17 +28,13 @@ from statespace.result import Result, missing, shortfall
 METHOD = "Radau collocation of the forward equations"
 TOLERANCE = 1e-6
 NO_LIMIT = (
-    "The rates go on changing with t and do not repeat, so there is no long run. "
+    "The rates go on changing with t and do not repeat, so no long run is known. "
     "Ask for the measure at a time."
 )
 
 _GRADES = ((1e-2, 1e-10), (1e-3, 1e-25), (3e-4, 1e-60), (1e-4, 1e-130), (1e-4, 1e-280))
 _GOOD_ENOUGH = 1e-7
 _END_OF_TIME = 1e100
-
-
-class NoLimit(Exception):
-    """The chain keeps meeting rates that neither settle nor repeat."""
 
 
 class Course:
@@ -83,7 +80,7 @@ class Course:
         return apart(found, SAME * expected[0])
 
     @cached_property
-    def tail(self) -> Tail:
+    def tail(self) -> Tail | Drift:
         if self._outlook is None:
             return self._absorbed()
         start = next(self._march.at_all(np.array([self._onset])))[0, :, 0]
@@ -110,7 +107,7 @@ class Course:
         rates = self._chain.factor * (self._chain.case < 0)
         return Steady(self.gains, start, self._march.times[-1], rates)
 
-    def _absorbed(self) -> Tail:
+    def _absorbed(self) -> Tail | Drift:
         """Go on until what can still meet a varying rate is negligible, or stays where it is.
 
         The coarse solution is taken from a much earlier time, so the pair shows what is left out.
@@ -118,7 +115,7 @@ class Course:
         chain, march = self._chain, self._march
         reached = chain.links.reachable(march.solutions[0][0, 0, : self._size] > 0)
         if np.any(chain.unsettled & chain.links.recurrent & reached):
-            raise NoLimit
+            return Drift(self.gains, reached, march, self.grade.tolerance)
         while not march.gone:
             times = np.array(march.times) - self._begin
             masses = np.array([march.mass(each)[0, 0] for each in march.solutions])
@@ -149,7 +146,9 @@ class Course:
             found.append(read(chunk[:, :, 0].swapaxes(0, 1), distinct[done : done + len(chunk)]))
             done += len(chunk)
         if done < len(distinct):
-            found.append(of_tail(self._emptied if self._march.gone else self.tail, distinct[done:]))
+            tail = self._emptied if self._march.gone else self.tail
+            assert isinstance(tail, Tail)
+            found.append(of_tail(tail, distinct[done:]))
         return np.concatenate(found, axis=1)[:, index]
 
 
@@ -178,6 +177,17 @@ class Solver:
         except NoLimit:
             return missing(NO_LIMIT)
 
+    def drift(self) -> Drift | None:
+        """How it ends up, if that is by rates that go like powers of t."""
+        if self.gains.chain.outlook:
+            return None
+        try:
+            with np.errstate(all="ignore"):
+                tail = self.course(next(_grades(self._tolerance))).tail
+        except NoLimit:
+            return None
+        return tail if isinstance(tail, Drift) else None
+
     def rate(self, times: Floats, weights: Floats) -> Result:
         """How fast a sum of the gains accrues, at finite times."""
         found = self.answer(lambda c: _weighted(c.rates(self._begin + times), weights), True)
@@ -205,8 +215,7 @@ def refine(attempt: Callable[[Grade], Result], tolerance: float) -> Result:
     If a grade is out of reach, the result of the one before stands, with its error.
     """
     result, failure = None, AccuracyError("")
-    for number, (share, floor) in enumerate(_GRADES):
-        grade = Grade(max(share * min(tolerance, TOLERANCE), 1e-13), floor)
+    for number, grade in enumerate(_grades(tolerance)):
         try:
             with progress.stage("solving the forward equations"), np.errstate(all="ignore"):
                 result = attempt(grade)
@@ -227,6 +236,11 @@ def measured(pair: Floats, grade: Grade, underflow: bool = False) -> Result:
     error = SAFETY * np.abs(fine - coarse) + 10 * grade.tolerance * np.abs(fine)
     error = np.where(np.isinf(fine) & (fine == coarse), 0.0, error + underflow * NEGLIGIBLE)
     return Result(fine, error, METHOD, tolerance=TOLERANCE)
+
+
+def _grades(tolerance: float) -> Iterator[Grade]:
+    for share, floor in _GRADES:
+        yield Grade(max(share * min(tolerance, TOLERANCE), 1e-13), floor)
 
 
 def _weighted(values: Floats, weights: Floats) -> Floats:

@@ -41,6 +41,10 @@ class Cycle(Tail):
         return self._after(counts, phases)
 
     def usage(self) -> tuple[Floats, Floats]:
+        return self._usage
+
+    @cached_property
+    def _usage(self) -> tuple[Floats, Floats]:
         floor = np.full(self._size, self._stepper.grade.floor)
         found = [self._late.apply(*each, floor)[1] for each in enumerate(self.limit())]
         times, moves = (np.abs(each) / self._period for each in zip(*found, strict=True))

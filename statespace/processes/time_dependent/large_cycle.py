@@ -105,10 +105,6 @@ class LargeCycle(Cycle):
         yield first, len(shapes) - 1
 
     @cached_property
-    def _usage(self) -> tuple[Floats, Floats]:
-        return self.usage()
-
-    @cached_property
     def _averaged(self) -> Chain:
         return Period(self._stepper, self._onset, self._period, np.zeros(self._size)).effective()
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property, lru_cache
 
@@ -20,15 +21,22 @@ from statespace.processes import accruals
 from statespace.processes.process import Accrual, Process
 from statespace.processes.time_dependent.averaged import Averaged
 from statespace.processes.time_dependent.chain import VaryingChain
-from statespace.processes.time_dependent.course import NO_LIMIT, Course, NoLimit, Solver
+from statespace.processes.time_dependent.course import NO_LIMIT, Course, Solver, measured
+from statespace.processes.time_dependent.drift import Drift, limiting
 from statespace.processes.time_dependent.gains import Gains
 from statespace.processes.time_dependent.passage import Passage, at_times
 from statespace.processes.time_dependent.routes import Routes, instant_moves, lasting_timers
-from statespace.processes.time_dependent.spells import Spell
+from statespace.processes.time_dependent.spells import Spell, steady
 from statespace.processes.time_dependent.steps import Grade
+from statespace.processes.time_dependent.tails import NoLimit
 from statespace.result import Result, derived, missing
 
 _OSCILLATES = "The excess goes on swinging with the rates; this is its average over a period."
+_EXACT = Grade(1e-12, 0.0)
+_RARER = (
+    "Failures become ever rarer, but never end. For the length of a late down spell, "
+    "ask for mean(outage())."
+)
 
 
 class TimeDependentChain(Process):
@@ -54,7 +62,10 @@ class TimeDependentChain(Process):
         self._spell = lru_cache(maxsize=3)(self._new_spell)
 
     def long_run(self, accrual: Accrual) -> Result:
-        return _net(self._solvers(accrual, self._chain.lasting), _long_run)
+        found = _net(self._solvers(accrual, self._chain.lasting), _long_run)
+        if accrual == Accrual(failures=True) and found.value == 0 and self._keeps_failing:
+            return replace(found, note=_RARER)
+        return found
 
     def at(self, accrual: Accrual, times: Floats) -> Result:
         def answer(solver: Solver, gain: Floats) -> Result:
@@ -96,7 +107,7 @@ class TimeDependentChain(Process):
 
     def outage(self) -> Law | Result | None:
         frequency = self.long_run(Accrual(failures=True))
-        if frequency.value is None or frequency.value == 0:
+        if frequency.value is None or (frequency.value == 0 and not self._keeps_failing):
             return frequency if frequency.value is None else None
         return self._spell(up=False, entering=True)
 
@@ -124,9 +135,14 @@ class TimeDependentChain(Process):
         if availability.value is None:
             return availability
         mostly_up = availability.value > 0.5
-        gains = self._gains(Accrual(~self.up if mostly_up else self.up), self._routes)
+        rarer = Accrual(~self.up if mostly_up else self.up)
+        if self._drift and self.long_run(rarer).value == 0:
+            return self.total(rarer, np.array([math.inf]))[0] * (-1 if mostly_up else 1)
+        gains = self._gains(rarer, self._routes)
         solver = Solver(replace(gains, orders=2), self._start, self._tolerance)
         found = solver.answer(Course.offset)
+        if found.value is None:
+            return found
         return replace(-found if mostly_up else found, note=_OSCILLATES if self._periodic else "")
 
     def alternating(self, condition: Term) -> Result:
@@ -144,6 +160,17 @@ class TimeDependentChain(Process):
         return bool(self._chain.outlook and self._chain.outlook.period)
 
     @cached_property
+    def _drift(self) -> Drift | None:
+        """How the chain ends up, if it keeps meeting rates that go like powers of t."""
+        return self._from_initial.drift()
+
+    @cached_property
+    def _keeps_failing(self) -> bool:
+        """Whether failures never end, though their frequency may tend to 0."""
+        failures = self._routes.on_edges(*self._amounts(Accrual(failures=True)))
+        return bool(self._drift and self._drift.endless(failures))
+
+    @cached_property
     def _from_initial(self) -> Solver:
         pair = self._routes.landing(np.array([self._graph.initial] * 2))
         return Solver(Gains.none(self._chain.lasting), lambda _: pair, self._tolerance)
@@ -151,13 +178,13 @@ class TimeDependentChain(Process):
     def _start(self, grade: Grade) -> Floats:
         if not self._graph.stationary:
             return self._routes.landing(np.array([self._graph.initial] * 2))
-        try:
-            return self._from_initial.course(grade).state(math.inf)
-        except NoLimit:
-            raise Mistake(
-                "'initial: stationary' needs a long run, but the rates go on changing with t and "
-                "do not repeat. Name an initial state."
-            ) from None
+        with suppress(NoLimit):
+            if not self._drift:
+                return self._from_initial.course(grade).state(math.inf)
+        raise Mistake(
+            "'initial: stationary' needs a long run, but the rates go on changing with t and "
+            "do not repeat. Name an initial state."
+        )
 
     def _start_of(self, routes: Routes) -> Callable[[Grade], Floats]:
         if self._graph.stationary:
@@ -224,23 +251,48 @@ class TimeDependentChain(Process):
         if halting is not self._routes:
             solver = Solver(Gains.none(chain.lasting), self._start, self._tolerance)
         spell = Spell(solver.gains.chain, (self._graph.is_up == up)[self._kept], cut, entering)
-        scale = self.long_run(Accrual(failures=True)) if entering else Result(1.0)
-        at_once = self._empty_outages(halting) / scale if entering else outside
+        if drift := solver.drift():
+            return self._late_spell(spell, drift, halting, outside, lasts=up)
+        scale, at_once = Result(1.0), outside
+        if entering:
+            scale = self.long_run(Accrual(failures=True))
+            at_once = self._frequency(self._empty_outages(halting)) / scale
         starts = solver.answer(lambda course: spell.starts(*course.tail.usage()))
         if self._periodic and starts.value.any() and np.any(spell.inner.late.case >= 0):
             return Averaged(solver, spell, scale, at_once, self._tolerance)
-        return spell.steady(starts / scale, at_once, self._tolerance)
+        return steady(spell.inner.late, starts / scale, at_once, self._tolerance)
 
-    def _empty_outages(self, halting: Routes) -> Result:
-        """The long-run frequency of outages of length 0, given routes that stop at up states."""
+    def _late_spell(
+        self, spell: Spell, drift: Drift, halting: Routes, outside: Result, lasts: bool
+    ) -> Law | Result:
+        """The limit of a spell's law under rates that go like powers of t.
+
+        Unless it `lasts` only through a mission, it must be sure to end in the limit too.
+        """
+        assert self._drift
+        starts, at_once = spell.starts(*drift.usage()), outside
+        if spell.entering:
+            failures = self._routes.on_edges(*self._amounts(Accrual(failures=True)))
+            count = self._drift.frequency(failures)
+            starts = spell.starts(drift.limit(), drift.moves_per(count))
+            at_once = measured(self._drift.share(self._empty_outages(halting), count), _EXACT)
+        inner = limiting(spell.inner, starts[0] > 0, must_end=not lasts)
+        if inner is None:
+            return missing(NO_LIMIT)
+        return steady(inner, measured(starts, _EXACT), at_once, self._tolerance)
+
+    def _empty_outages(self, halting: Routes) -> Floats:
+        """The outages of length 0 along each edge, given routes that stop at up states."""
         ends, graph = halting.chances(self._graph.is_up), self._graph
         own, instant = self._amounts(Accrual(failures=True))
-        empty = self._routes.on_edges(
+        return self._routes.on_edges(
             own * ends[graph.edges.target], instant * ends[self._moves.target]
         )
-        if not empty.any():
+
+    def _frequency(self, amounts: Floats) -> Result:
+        if not amounts.any():
             return Result(0.0)
-        gains = Gains(self._chain.lasting, np.zeros((self._chain.size, 1)), empty[:, None])
+        gains = Gains(self._chain.lasting, np.zeros((self._chain.size, 1)), amounts[:, None])
         return _net(Solver(gains, self._start, self._tolerance), _long_run)
 
 

@@ -58,14 +58,6 @@ class Spell(NamedTuple):
         cases = self.chain.cases(Moments.just_after((bounds[1:] + bounds[:-1]) / 2))[:, 0]
         return float(self.chain.fastest(cases).max())
 
-    def steady(self, starts: Result, at_once: Result, tolerance: float) -> Law:
-        """Its law if no rate varies meanwhile, from the chance of starting in each state."""
-        inner = self.inner.late
-        chain = replace(inner, size=inner.size + 1).steady
-        ended = np.arange(chain.size) == inner.size
-        start = _mass(starts, at_once)
-        return Loosened(PhaseType(chain, start, ended, ended & False, tolerance))
-
     def aged(self, rate: float, layers: int) -> tuple[VaryingChain, Ints]:
         """The chain with copies of the states inside, and the layer of each state, or -1.
 
@@ -88,6 +80,13 @@ class Spell(NamedTuple):
         layer = np.full(size, -1)
         layer[numbers[:, inside]] = np.arange(layers + 1)[:, None]
         return VaryingChain(size, source, target, factor, case, chain.formulas), layer
+
+
+def steady(inner: VaryingChain, starts: Result, at_once: Result, tolerance: float) -> Law:
+    """The law of a spell in which no rate varies, from the chance of starting in each state."""
+    chain = replace(inner, size=inner.size + 1).steady
+    ended = np.arange(chain.size) == inner.size
+    return Loosened(PhaseType(chain, _mass(starts, at_once), ended, ended & False, tolerance))
 
 
 class Loosened(Law):

@@ -21,6 +21,10 @@ SAFETY = 16
 _TOLERANCE = 1e-9
 
 
+class NoLimit(Exception):
+    """The chain keeps meeting rates that neither settle nor repeat, and no limit is known."""
+
+
 class Tail(ABC):
     """From the pair `start` at the time `onset` on. Every answer is a pair along its first axis."""
 
