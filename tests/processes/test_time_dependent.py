@@ -492,6 +492,7 @@ def test_spells_of_seconds_under_a_rate_that_changes_all_year():
     """Failures are so rare that outages begin evenly over the year."""
     model, x = unit("1e-30", "3600 * (1 + mod(t, 8760) / 8760)"), 1 / D(3600)
     covers(model.outage().survival(float(x)), mp.exp(-1) - mp.exp(-2), 1e-7)
+    covers(model.outage().cdf(1e-12), 5.4e-9, 1e-8)
     covers(model.outage().moment(1), mp.log(2) / 3600, 1e-7)
 
 
@@ -512,3 +513,10 @@ def test_fast_cycles_among_many_states():
     share = D(2) / 5
     truth = mp.binomial(50, 20) * share**20 * (1 - share) ** 30
     covers(bank(50, "2e4 * (1 + t)", "3e4 * (1 + t)").probability("k == 20", 100), truth)
+
+
+def test_a_second_after_a_jump_late_in_the_year():
+    model = unit("1e-5", "3600 * (1 + (mod(t, 8760) < 8000))")
+    rates = [("1e-5", 7200), ("1e-5", 3600)]
+    truth = shifts(rates, [8000, 760]) ** 3000 * shifts(rates, [8000, D(2) ** -12])
+    covers(model.unavailability(8760 * 3000 + 8000 + 2**-12), truth[0, 1])

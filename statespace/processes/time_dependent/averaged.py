@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
-from statespace.arrays import EPS, NEGLIGIBLE, Bools, Floats
+from statespace.arrays import NEGLIGIBLE, Bools, Floats
 from statespace.distributions.law import Law, at_most_one, moment_overflow
 from statespace.errors import AccuracyError
 from statespace.numerics.allowance import Allowance
@@ -44,10 +44,7 @@ class Averaged(Law):
         self._phases = cache(lambda grade: Phases(spell, solver.course(grade), allowance))
 
     def cdf(self, times: Floats) -> Result:
-        def ended(inner: Floats) -> Result:
-            found = self._average(inner, Phases.ended)
-            blur = 4 * EPS * self._outlook.period / inner
-            return replace(found, error=found.error + blur * found.value)
+        ended = partial(self._average, read=Phases.ended)
 
         def in_the_end() -> Result:
             return 1 - self._at_once if self._spell.entering else self._share(~self._stuck)

@@ -113,7 +113,7 @@ class Formula:
             found.append(highs[short])
             cuts = np.linspace(lows[~short], highs[~short], _FAN + 1, axis=1)
             lows, highs = cuts[:, :-1][np.diff(cuts) > 0], cuts[:, 1:][np.diff(cuts) > 0]
-        return np.concatenate(found), end
+        return _rounded(np.concatenate(found)), end
 
     def refuse(self, case: int, time: float, problem: str) -> SpecError:
         where = f"in the state {self._examples.name(case)}, at t = {time:.6g}"
@@ -135,6 +135,13 @@ class Formula:
             first = np.unravel_index(np.argmin(np.where(wrong, times, math.inf)), rates.shape)
             time = np.broadcast_to(times, rates.shape)[first]
             raise self.refuse(int(cases[first[-1]]), time, rate_problem(rates[first]))
+
+
+def _rounded(times: Floats) -> Floats:
+    """Those within rounding of a time with 12 digits are made exact, which fast rates need."""
+    scale = 10.0 ** np.clip(11 - np.floor(np.log10(times)), 0, 22)
+    plain = np.round(times * scale) / scale
+    return np.where(np.abs(plain - times) <= CLOSE * times, plain, times)
 
 
 def _columns(states: States, term: Term) -> dict[str, Floats]:

@@ -8,7 +8,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from statespace.arrays import TINY, Bools, Floats, Ints
+from statespace.arrays import EPS, TINY, Bools, Floats, Ints
 from statespace.distributions import quadrature
 from statespace.numerics import piecewise
 from statespace.numerics.allowance import Allowance
@@ -83,6 +83,7 @@ class Phases:
         fine, coarse, lost = np.reshape([*pair, worth * rows[0, :, -1]], (3, len(lows), -1))
         doubts = (SAFETY * np.abs(fine - coarse) + lost).sum(axis=1)
         doubts /= (fine + lost).sum(axis=1) + TINY
+        doubts += 4 * EPS * highs / np.maximum(lengths[owners], highs - lows)  # of the phases
         return (fine + lost) * (highs - lows)[:, None], doubts + 10 * self._grade.tolerance
 
     def _entering(self, phases: Floats) -> Floats:

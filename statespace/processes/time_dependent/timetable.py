@@ -63,8 +63,9 @@ class Timetable:
             rows[:, taken] = self._then(rows[:, taken], steps, node)
             place[taken] += 1 << level
         step = last[apart] % self._slots
-        low = self._spans.low[step]
-        rows[:, apart] = self._part(rows[:, apart], step, low, high[apart] - low, lengths[apart])
+        low, adjacent = self._spans.low[step], (begun & (last == first + 1))[apart]
+        rests = np.where(adjacent, (lengths - widths)[apart], high[apart] - low)
+        rows[:, apart] = self._part(rows[:, apart], step, low, np.maximum(rests, 0), lengths[apart])
         return np.abs(rows)
 
     def _locate(self, times: Floats) -> tuple[Ints, Floats]:
