@@ -94,8 +94,11 @@ class Elimination:
         Elimination._spent += seconds
         if Elimination._spent < _LOADING:
             return self._by_arrays(summed, np.ascontiguousarray(stages.swapaxes(0, 1)))
-        kernel = _eliminate.for_work(BREAK_EVEN)
-        kernel(*self._listed, np.ascontiguousarray(summed), INVERSE, stages)
+        blocks = np.empty((self.blocks + 2, STAGES, STAGES))
+        spare = np.empty((1, *stages.shape[2:]))
+        _eliminate.for_work(BREAK_EVEN)(
+            *self._listed, np.ascontiguousarray(summed), INVERSE, blocks, stages, spare
+        )
         return stages
 
     def _by_arrays(self, summed: Floats, stages: Floats) -> Floats:
@@ -161,59 +164,75 @@ class Elimination:
 
 
 @summing_kernel
-def _eliminate(listed: Ints, firsts: Ints, summed: Floats, inverse: Floats, stages: Floats) -> None:
-    """As `Elimination._by_arrays`, a step at a time, with a pivot's blocks side by side."""
-    n, size, width = STAGES, stages.shape[1], stages.shape[3]
-    blocks = np.empty((summed.shape[2], n, n))
+def _eliminate(
+    listed: Ints, firsts: Ints, summed: Floats, inverse: Floats, blocks: Floats, stages: Floats,
+    spare: Floats,
+) -> None:  # fmt: skip
+    """As `Elimination._by_arrays`, a step at a time. The last two `blocks` are for its own use.
+
+    Sums over the 8 stages are written out, so that the loop over the starts is vectorised.
+    """
+    size, pivot, copy = stages.shape[1], len(blocks) - 1, len(blocks) - 2
 
     def field(turn: int, number: int) -> Ints:
         return listed[firsts[6 * turn + number] : firsts[6 * turn + number + 1]]
 
-    def add(to: Floats, row: int, column: int, part: Floats, top: int, left: int, m: int) -> None:
-        for i in range(n):
-            sums, terms = to[row + i, column : column + m], part[top + i, left : left + m]
-            for k in range(m):
-                sums[k] += terms[k]
+    def add(sums: Floats, to: int, block: int, factors: Floats, by: int, width: int) -> None:
+        for i in range(STAGES):
+            a, b, c, d = (
+                blocks[block, i, 0], blocks[block, i, 1], blocks[block, i, 2], blocks[block, i, 3]
+            )  # fmt: skip
+            e, f, g, h = (
+                blocks[block, i, 4], blocks[block, i, 5], blocks[block, i, 6], blocks[block, i, 7]
+            )  # fmt: skip
+            for k in range(width):
+                sums[to, i, k] += (
+                    a * factors[by, 0, k] + b * factors[by, 1, k] + c * factors[by, 2, k]
+                    + d * factors[by, 3, k] + e * factors[by, 4, k] + f * factors[by, 5, k]
+                    + g * factors[by, 6, k] + h * factors[by, 7, k]
+                )  # fmt: skip
 
-    def inverted(block: Floats) -> Floats:
-        for j in range(n):
-            scale, block[j, j] = 1 / block[j, j], 1.0
-            for k in range(n):
-                block[j, k] *= scale
-            for i in range(n):
-                if i != j:
-                    share, block[i, j] = block[i, j], 0.0
-                    for k in range(n):
-                        block[i, k] -= share * block[j, k]
-        return block
+    def divide(values: Floats, at: int, kept: Floats, place: int, width: int) -> None:
+        for i in range(STAGES):
+            for k in range(width):
+                value, values[at, i, k] = values[at, i, k], 0.0
+                kept[place, i, k] = 0.0 if abs(value) < 1e-305 else value
+        add(values, at, pivot, kept, place, width)
 
     for step in range(len(stages)):
-        x, flat, kept = stages[step].reshape(-1, width), blocks.reshape(-1, n), []
-        for slot in range(len(blocks)):
-            for i in range(n):
-                for k in range(n):
+        x, width = stages[step], stages.shape[3]
+        for slot in range(copy):
+            for i in range(STAGES):
+                for k in range(STAGES):
                     blocks[slot, i, k] = inverse[i, k] if slot < size else 0.0
                 blocks[slot, i, i] += summed[step, i, slot]
         for turn in range(size):
             state, targets = field(turn, 0)[0], field(turn, 2)
             inward, outward, bridged = field(turn, 3), field(turn, 4), field(turn, 5)
-            pivot, leaving = np.zeros((n, n)), np.zeros((n * len(outward), n))
-            for j, slot in enumerate(outward):
-                add(pivot, 0, 0, flat, n * slot, 0, n)
-                add(leaving, n * j, 0, flat, n * slot, 0, n)
-            entering = np.zeros((n, n * len(inward)))
-            for j, slot in enumerate(inward):
-                add(entering, 0, n * j, flat, n * slot, 0, n)
-            kept.append(inverted(pivot) @ entering)
-            stages[step, state] = pivot @ stages[step, state]
-            fed, joined = leaving @ stages[step, state], leaving @ kept[-1]
-            for j, target in enumerate(targets):
-                add(x, n * target, 0, fed, n * j, 0, width)
-            for j, slot in enumerate(bridged):
-                add(flat, n * slot, 0, joined, n * (j % len(outward)), n * (j // len(outward)), n)
+            blocks[pivot] = 0.0
+            for slot in outward:
+                for i in range(STAGES):
+                    for k in range(STAGES):
+                        blocks[pivot, i, k] += blocks[slot, i, k]
+            for j in range(STAGES):
+                scale, blocks[pivot, j, j] = 1 / blocks[pivot, j, j], 1.0
+                for k in range(STAGES):
+                    blocks[pivot, j, k] *= scale
+                for i in range(STAGES):
+                    if i != j:
+                        share, blocks[pivot, i, j] = blocks[pivot, i, j], 0.0
+                        for k in range(STAGES):
+                            blocks[pivot, i, k] -= share * blocks[pivot, j, k]
+            divide(x, state, spare, 0, width)
+            for j in range(len(targets)):
+                add(x, targets[j], outward[j], x, state, width)
+            for i in range(len(inward)):
+                divide(blocks, inward[i], blocks, copy, STAGES)
+                for j in range(len(outward)):
+                    add(
+                        blocks, bridged[i * len(outward) + j], outward[j], blocks, inward[i], STAGES
+                    )
         for turn in range(size - 1, -1, -1):
-            sources = field(turn, 1)
-            feeding = np.zeros((n * len(sources), width))
-            for j, source in enumerate(sources):
-                add(feeding, n * j, 0, x, n * source, 0, width)
-            add(x, n * field(turn, 0)[0], 0, kept[turn] @ feeding, 0, 0, width)
+            sources, inward = field(turn, 1), field(turn, 3)
+            for i in range(len(inward)):
+                add(x, field(turn, 0)[0], inward[i], x, sources[i], width)
