@@ -454,6 +454,7 @@ def test_immediate_moves_must_end():
 def test_ageing_without_end_has_a_long_run():
     model = unit("3e-3 * t ^ 2 + exp(-t)", 0.5)
     covers(model.availability(), 0)
+    assert "at a time too" in model.availability().note
     covers(model.failure_frequency(), 0.5)
     covers(model.mean_down_time(), 2)
     covers(model.outage().survival(3), mp.exp(-1.5))

@@ -33,6 +33,10 @@ from statespace.result import Result, derived, missing
 
 _OSCILLATES = "The excess goes on swinging with the rates; this is its average over a period."
 _EXACT = Grade(1e-12, 0.0)
+_LEADING = "the limit of the rates' leading terms"
+_ONLY_A_LIMIT = (
+    "The rates never stop changing, and this limit may be far off. Ask for it at a time too."
+)
 _RARER = (
     "Failures become ever rarer, but never end. For the length of a late down spell, "
     "ask for mean(outage())."
@@ -63,9 +67,11 @@ class TimeDependentChain(Process):
 
     def long_run(self, accrual: Accrual) -> Result:
         found = _net(self._solvers(accrual, self._chain.lasting), _long_run)
-        if accrual == Accrual(failures=True) and found.value == 0 and self._keeps_failing:
-            return replace(found, note=_RARER)
-        return found
+        if found.value is None or not self._drift:
+            return found
+        if accrual == Accrual(failures=True) and found.value == 0:
+            return replace(found, method=_LEADING, note=_RARER if self._keeps_failing else "")
+        return replace(found, method=_LEADING, note=_ONLY_A_LIMIT)
 
     def at(self, accrual: Accrual, times: Floats) -> Result:
         def answer(solver: Solver, gain: Floats) -> Result:
