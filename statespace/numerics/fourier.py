@@ -132,10 +132,22 @@ def bands(kept: Ints, count: int) -> tuple[Ints, Floats]:
     return blocks, np.isin(np.add.outer(blocks, steps), kept) @ (shares / shares.sum(axis=0))
 
 
+def passed(count: int, numbers: Complexes) -> Complexes:
+    """The share of a pole's term that so many terms hold, by its place among them."""
+    from scipy.special import erfc
+
+    return np.asarray(erfc(_LEAST_SLOPE * ((numbers - count) / _slope(count) + 0.5)) / 2)
+
+
+def _slope(count: int) -> int:
+    """The number of terms over which the filter falls."""
+    return min(count, max(FEWEST_TERMS, count // 4))
+
+
 @lru_cache(maxsize=32)
 def _filter(count: int, blocks: bytes) -> Floats:
     numbers = np.add.outer(BLOCK * np.frombuffer(blocks, np.intp), np.arange(BLOCK))
-    slope = min(count, max(FEWEST_TERMS, count // 4))
+    slope = _slope(count)
     weights = np.where(numbers < count, 1.0, 0.0)
     falling = (numbers >= count - slope) & (numbers < count)
     weights[falling] = taper((numbers[falling] - count) / slope + 1)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from functools import cache, lru_cache
 
@@ -27,13 +26,13 @@ _MOST_WORK = 6e8  # terms × the work for one
 
 
 class Inversion:
-    """`goal` is the relative error that is aimed at, and `decay_rate` gives the rate at which all
-    of R is known to die out, or else 0."""
+    """`goal` is the relative error that is aimed at, and `tilt` gives the rate at which all of R
+    dies out, if that matters by a given time."""
 
     def __init__(
-        self, spectrum: Spectrum, goal: float, decay_rate: Callable[[], float], allowance: Allowance
+        self, spectrum: Spectrum, goal: float, tilt: Callable[[float], float], allowance: Allowance
     ) -> None:
-        self._spectrum, self._goal, self._decay_rate = spectrum, goal, decay_rate
+        self._spectrum, self._goal, self._tilt = spectrum, goal, tilt
         self._most = min(_MOST_TERMS, _MOST_WORK / spectrum.resolvents.work)
         self._ripples = cache(lambda tilt: Ripples(spectrum, tilt, goal, allowance))
         self._reals = cache(lambda end, tilt: spectrum(_reals(end, tilt), 16 * REACH * end))
@@ -78,13 +77,6 @@ class Inversion:
             weary = steady & (gain > 1.6) & (gain < 5) & (count > most / PATIENT)
             open_, count = open_[short & ~drowned[open_] & ~weary], 2 * count
         return values, errors, drowned
-
-    def _tilt(self, end: float) -> float:
-        """The decay rate if it matters by now, but never so much as to raise the tables' noise."""
-        equation = self._spectrum.equation
-        top = -0.5 * math.log(equation.floor) / equation.alive.trimmed(equation.floor).edges[-1]
-        rate = min(self._decay_rate(), top) if top * end > 3 else 0.0
-        return rate if rate * end > 3 else 0.0
 
     def _new_answer(self, output: Piecewise, integrate: bool, end: float, tilt: float) -> _Answer:
         output = output.trimmed(self._spectrum.equation.floor)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from statespace.arrays import Bools, Floats
+from statespace.arrays import EPS, Bools, Floats
 from statespace.numerics.piecewise import NODES, ORDER, Piecewise, gauss, polynomials
 
 Complexes = NDArray[np.complex128]
@@ -32,11 +32,11 @@ _BLOCK = 32
 def transform(table: Piecewise, s: Complexes, reach: float) -> tuple[Complexes, Complexes]:
     """∫ exp(-s a) over the density and over the masses, up to the panel that holds `reach`.
 
-    The places s are evenly spaced.
+    The places s rise in modulus. It is quickest if they are evenly spaced.
     """
     chosen, smooth = table.spread_out
     density = np.zeros((table.columns, len(s)), dtype=complex).T
-    if len(chosen):
+    if len(chosen) and len(s):
         density[:, chosen] = _of_density(smooth, s, reach)
     heavy = table.masses.any(axis=1) & (table.points < reach)
     return density, of_masses(s, table.points[heavy], table.masses[heavy])
@@ -78,7 +78,9 @@ def _of_density(table: Piecewise, s: Complexes, reach: float) -> Complexes:
 
 
 def of_masses(s: Complexes, ages: Floats, weights: Floats) -> Complexes:
-    """Σ exp(-s a) × weights, with the exponentials as products of two short tables."""
+    """Σ exp(-s a) × weights. At evenly spaced places, two short tables give the exponentials."""
+    if len(s) < 3 or np.abs(np.diff(s, 2)).max() > 16 * EPS * abs(s[-1]):
+        return np.asarray(np.exp(np.multiply.outer(-s, ages)) @ weights)
     coarse = np.exp(np.multiply.outer(ages, -s[::_BLOCK]))
     fine = np.exp(np.multiply.outer(ages, s[0] - s[:_BLOCK]))
     if weights.shape[1] <= _BLOCK // 8:

@@ -108,6 +108,14 @@ class Piecewise:
         edges = self.edges[: count + 1]
         return replace(self, edges=edges, terms=self.terms[:count], slack=self.slack[:count])
 
+    def levelled(self) -> Piecewise:
+        """Exactly constant on the panels where only rounding makes it vary."""
+        ripples = np.abs(self.terms[:, 1:]).sum(axis=1)
+        flat = ripples <= 1024 * EPS * np.abs(self.terms[:, 0])
+        terms = self.terms.copy()
+        terms[:, 1:] *= ~flat[:, None]
+        return replace(self, terms=terms, slack=self.slack + ripples * flat)
+
     def reflected(self) -> Piecewise:
         """The mirror image about 0."""
         signs = (-1.0) ** np.arange(self.terms.shape[1])[:, None]

@@ -13,12 +13,14 @@ from functools import cache, partial
 import numpy as np
 
 from statespace.arrays import EPS, TINY, Floats
-from statespace.numerics import inversion, marching, ticks
+from statespace.numerics import crowd, inversion, marching, overtones, ticks
 from statespace.numerics.allowance import Allowance
 from statespace.numerics.convolution import convolve
+from statespace.numerics.crowd import Crowd
 from statespace.numerics.inversion import Inversion
 from statespace.numerics.lattice import Lattice
 from statespace.numerics.marching import Marching
+from statespace.numerics.overtones import Overtones
 from statespace.numerics.piecewise import Piecewise
 from statespace.numerics.renewal import Equation, Question
 from statespace.numerics.spectrum import Spectrum
@@ -37,13 +39,16 @@ class RenewalSolver:
     """`decay_rate` gives the rate at which all of R is known to die out, or else 0."""
 
     def __init__(self, equation: Equation, goal: float, decay_rate: Callable[[], float]) -> None:
-        self._equation, self._goal = equation, goal
+        self._equation, self._goal, self._decay_rate = equation, goal, decay_rate
         self.lattice = Lattice(equation)
         self._allowance = allowance = Allowance()
         self._spectrum = cache(partial(Spectrum, equation))
         self._inversion = cache(
-            lambda apart: Inversion(self._spectrum(apart), goal / 10, decay_rate, allowance)
+            lambda: Inversion(self._spectrum(), goal / 10, self._tilt, allowance)
         )
+        delays = self.lattice.delays
+        self._crowd = Crowd(delays, goal / 10, equation.floor, allowance)
+        self._overtones = cache(lambda: Overtones(delays, goal / 2, self._tilt, allowance))
         self._tolerances = [max(goal, 1e-8) * share for share in _MARCHES]
         self._marching = cache(lambda level: Marching(equation, self._tolerances[level], allowance))
         self._ticks = cache(lambda: Ticks(equation, goal / 10, allowance))
@@ -57,17 +62,30 @@ class RenewalSolver:
         atoms = self.lattice.until(horizon * (1 + 1e-5))
         return self._marching(level).until(horizon, atoms, effort) if atoms else None
 
-    def response(self, question: Question, apart: bool) -> Result:
-        """With `apart`, all point masses of R are left out; otherwise only the first."""
+    def response(self, question: Question) -> Result:
+        """What the density of R adds."""
+        return self._best(question, self._attempts())
+
+    def sudden(self, question: Question) -> Result:
+        """What the point masses of R add after the time 0, where `lattice` cannot list them."""
+        question = question._replace(output=question.output.trimmed(self._equation.floor))
+        methods = {crowd.METHOD: self._crowd.response, overtones.METHOD: self._overtones().response}
+        attempts = (
+            (name, partial(method, effort))
+            for effort in _EFFORTS
+            for name, method in methods.items()
+        )
+        return self._best(question, attempts)
+
+    def _best(self, question: Question, attempts: Iterator[tuple[str, Attempt]]) -> Result:
         self._allowance.renew()
-        count, graininess = len(question.times), 0.0 if apart else self._graininess(question)
-        question = question._replace(known=question.known + graininess / self._goal)
+        count = len(question.times)
         values, errors, methods = (
             np.zeros(count),
             np.full(count, math.inf),
             np.full(count, "", object),
         )
-        for method, attempt in self._attempts(apart):
+        for method, attempt in attempts:
             open_ = np.flatnonzero(errors > self._goal / 2 * (question.known + np.abs(values)))
             if not len(open_) or not self._allowance.lasts():
                 break
@@ -75,7 +93,6 @@ class RenewalSolver:
             better = doubt < errors[open_]
             chosen = open_[better]
             values[chosen], errors[chosen], methods[chosen] = found[better], doubt[better], method
-        errors += graininess
         method = " and ".join(sorted(set(methods) - {""})) or marching.METHOD
         return Result(values, errors, f"renewal equation by {method}", tolerance=TOLERANCE)
 
@@ -86,22 +103,20 @@ class RenewalSolver:
         later, doubt = attempt(question._replace(times=question.times * (1 + smear)))
         return values, np.maximum(errors, doubt) + np.abs(later - values)
 
-    def _graininess(self, question: Question) -> float:
-        """What the masses of R that are too many to list may add, beyond their smooth average."""
-        output = question.output
-        sizes = np.abs(output.terms).sum(axis=1).max(axis=0)
-        if question.integrate:
-            sizes = np.abs(output.areas).sum(axis=0) + output.masses.sum(axis=0)
-        return 2 * float(self.lattice.latest_weights() @ sizes)
+    def _tilt(self, end: float) -> float:
+        """The decay rate if it matters by now, but never so much as to raise the tables' noise."""
+        equation = self._equation
+        top = -0.5 * math.log(equation.floor) / equation.alive.trimmed(equation.floor).edges[-1]
+        rate = min(self._decay_rate(), top) if top * end > 3 else 0.0
+        return rate if rate * end > 3 else 0.0
 
-    def _attempts(self, apart: bool) -> Iterator[tuple[str, Attempt]]:
-        for effort in _EFFORTS if apart else ():
-            yield inversion.METHOD, partial(self._inversion(apart).response, effort)
+    def _attempts(self) -> Iterator[tuple[str, Attempt]]:
+        for effort in _EFFORTS:
+            yield inversion.METHOD, partial(self._inversion().response, effort)
             yield marching.METHOD, partial(self._marched, 1, effort)
             yield ticks.METHOD, partial(self._counted, effort)
-        yield inversion.METHOD, partial(self._inversion(apart).response, inversion.PATIENT)
-        if apart:
-            yield marching.METHOD, partial(self._marched, 2, 1.0)
+        yield inversion.METHOD, partial(self._inversion().response, inversion.PATIENT)
+        yield marching.METHOD, partial(self._marched, 2, 1.0)
 
     def _counted(self, effort: float, question: Question) -> tuple[Floats, Floats]:
         """Counting cycles is costly for each time, so it leaves those that marching is near."""
@@ -116,7 +131,7 @@ class RenewalSolver:
         that is near its end goes on if the next inversion would be costly."""
         output, times, integrate, _ = question
         coarse = self._density(float(times.max()), level - 1, effort)
-        if coarse and coarse.edges[-1] > times.max() / _NEAR and self._spectrum(True).costly:
+        if coarse and coarse.edges[-1] > times.max() / _NEAR and self._spectrum().costly:
             coarse = self._density(float(times.max()), level - 1, min(4 * effort, 1.0))
         if coarse is None or not (reached := times < coarse.edges[-1]).any():
             return question.unknown()

@@ -115,7 +115,7 @@ class Ripples:
     @cached_property
     def _from_anywhere(self) -> Ripples:
         equation = replace(self._equation, start=np.ones(self._equation.size))
-        return Ripples(Spectrum(equation, self._spectrum.apart), 0.0, self._goal, self._allowance)
+        return Ripples(Spectrum(equation), 0.0, self._goal, self._allowance)
 
     def _present(self, end: float, terms: Terms) -> int:
         """The least number of terms that gives the density of R at the end of a window."""
@@ -161,7 +161,7 @@ class Ripples:
         """
         spectrum, series = self._spectrum, self.series(end)
         top = 600 / spectrum.longest
-        if not (spectrum.costly and spectrum.apart) or time * top < 30:
+        if not spectrum.costly or time * top < 30:
             return None
         rates, frequencies = np.geomspace(30 / time, top, 16), series.at(_QUIET_COUNTS // 2).imag
         level = spectrum(series.at(np.zeros(1, np.intp)), REACH * end)[0].real / end

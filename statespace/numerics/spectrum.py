@@ -18,15 +18,15 @@ _COSTLY = 300  # the work for one place
 
 
 class Spectrum:
-    """With `apart`, all point masses of R are left out; otherwise only the first, α δ.
+    """The point masses of R are left out.
 
     Attributes:
         longest: The age beyond which no spell lasts.
         costly: Whether it pays to avoid places by other work.
     """
 
-    def __init__(self, equation: Equation, apart: bool) -> None:
-        self.equation, self.apart = equation, apart
+    def __init__(self, equation: Equation) -> None:
+        self.equation = equation
         self.resolvents = Resolvents(equation.size, equation.source, equation.target)
         self.costly = self.resolvents.work >= _COSTLY
         self._measures = equation.tables.trimmed(equation.floor)
@@ -57,7 +57,7 @@ class Spectrum:
         kernel, first = masses + density, np.tile(equation.start + 0j, (len(deficit), 1))
         some: Ints = np.arange(len(equation.source))
         rest = kernel
-        if self.apart and equation.kernel.masses.any():
+        if equation.kernel.masses.any():
             some = equation.kernel.spread_out[0]
             rest = density[:, some]
             if self._starts_with_masses:

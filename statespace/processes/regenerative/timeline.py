@@ -264,14 +264,17 @@ class View:
             )
             return _interleaved(early, *groups)
         longest = 2 * max(stretch.race.end(0.0) for stretch in self._course.stretches)
-        listed = recent or [atoms or self._first] * len(times)
+        listed = recent or [atoms or self.atoms(0.0) or self._first] * len(times)
         result = sudden.summed(listed, times, within, self._breaks, longest)
-        later, apart = times > 0, bool(recent or atoms)
-        if self._repeats and later.any() and (not apart or self.equation.kernel.terms.any()):
+        later, solvers = times > 0, []
+        if self._repeats and later.any() and self.equation.kernel.terms.any():
+            solvers.append(self.solver.response)
+        if not (recent or atoms):
+            solvers.append(self.solver.sudden)
+        for solver in solvers:
             # Nothing is gained by an error far below what the floor neglects.
             known = result.value[later] + self.detail.floor * FLOOR_EFFECT / TOLERANCE * largest
-            question = Question(output(), times[later], integrate, known)
-            rest = self.solver.response(question, apart)
+            rest = solver(Question(output(), times[later], integrate, known))
             result.value[later] += rest.value
             result.error[later] += rest.error + self._relative * np.abs(rest.value)
             result = derived(result.value, result.error, rest)

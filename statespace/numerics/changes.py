@@ -1,0 +1,87 @@
+"""What accrues within a spell, held as the jumps and slopes that high frequencies see."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from statespace.arrays import Floats
+from statespace.numerics import laplace
+from statespace.numerics.convolution import slop
+from statespace.numerics.laplace import Complexes
+from statespace.numerics.piecewise import Piecewise
+
+_SLIGHT = 1e-10  # beside the largest jump
+_NARROW = 1e-8  # beside the longest age
+_ALIASES = 0.15  # the sum of 1 / (2πn - π)² over n ≠ 0
+
+
+class Changes:
+    """The derivative of G, which is `output` or its integral.
+
+    If R has masses only at multiples of a `step`, each jump of G meets them exactly. G then has
+    several *parts*: the jumps at each offset from those multiples, and the slopes. Otherwise the
+    step is None, and G is one part.
+    """
+
+    def __init__(self, output: Piecewise, integrate: bool, step: float | None) -> None:
+        whole = output if integrate else _derivative(output.levelled())
+        self._step, self.edges = step, len(whole.edges)
+        self.variation = np.abs(whole.masses).sum(axis=0) + np.abs(whole.areas).sum(axis=0)
+        sizes = np.abs(whole.masses)
+        exact = (sizes > _SLIGHT * sizes.max(axis=0, initial=0.0)).any(axis=1) & bool(step)
+        self._rest = replace(whole, masses=whole.masses * ~exact[:, None])
+        self._ages, self._jumps = whole.points[exact], whole.masses[exact]
+        offsets = np.round(self._ages / (step or 1.0) % 1, 6) % 1
+        _, self._firsts, self._part = np.unique(offsets, return_index=True, return_inverse=True)
+
+    def transforms(self, s: Complexes, reach: float, spells: Complexes) -> Complexes:
+        """Of each part, summed over the types with the weights `spells`: by place and part."""
+        found = [np.add(*laplace.transform(self._rest, s, reach)) / s[:, None]]
+        for part in range(len(self._firsts)):
+            chosen, step = (self._part == part) & (self._ages < reach), self._step or 1.0
+            jumps = laplace.of_masses(s, self._ages[chosen], self._jumps[chosen])
+            found.append(jumps * (-step / np.expm1(-s * step))[:, None])
+        return np.column_stack([np.einsum("sk,sk->s", each, spells) for each in found])
+
+    def clocks(self, times: Floats) -> Floats:
+        """The time at which to take each part: when its jumps last met a multiple of the step."""
+        ages, step = self._ages[self._firsts, None], self._step or 1.0
+        return np.vstack([times, ages + step * np.floor((times + slop(times) - ages) / step)])
+
+    def roughness(self, s: Complexes, reach: float, spells: Complexes) -> Complexes:
+        """The transforms of a, b and c. A sum over masses that are h apart differs from the
+        integral over their density by at most a h + b h², and by c h for the exact jumps."""
+        ages, sizes = self._rough
+        near = ages < reach
+        used = near & sizes.any(axis=2)
+        found = [
+            laplace.of_masses(s, ages[k], each[k]) for each, k in zip(sizes, used, strict=True)
+        ]
+        return np.column_stack([np.einsum("sk,sk->s", each, spells) for each in found])
+
+    @cached_property
+    def _rough(self) -> tuple[Floats, Floats]:
+        table = self._rest
+        heights, degrees = np.abs(table.terms), np.arange(table.terms.shape[1])
+        narrow = (table.widths < _NARROW * table.edges[-1])[:, None]
+        steps = heights.sum(axis=1) * table.widths[:, None] * narrow
+        bends = (2 * degrees + 2) @ heights * ~narrow
+        ages = np.concatenate([table.points, table.edges[:-1], self._ages])
+        sizes = np.zeros((3, len(ages), table.columns))
+        jumps, panels, exact = np.split(sizes, np.cumsum([len(table.points), len(steps)]), axis=1)
+        jumps[0], exact[2] = np.abs(table.masses) / 2, np.abs(self._jumps) / 2
+        panels[0], panels[1] = steps / 2, _ALIASES * bends
+        used = sizes.any(axis=(0, 2))
+        return ages[used], sizes[:, used]
+
+
+def _derivative(table: Piecewise) -> Piecewise:
+    terms = np.pad(legendre.legder(table.terms, axis=1), ((0, 0), (0, 1), (0, 0)))
+    starts, ends = legendre.legval([-1.0, 1.0], np.moveaxis(table.terms, 1, 0)).transpose(2, 0, 1)
+    jumps = np.pad(starts, ((0, 1), (0, 0))) - np.pad(ends, ((1, 0), (0, 0)))
+    slopes = terms * (2 / table.widths)[:, None, None]
+    return Piecewise(table.edges, slopes, table.slack, table.edges, jumps, np.abs(jumps))
