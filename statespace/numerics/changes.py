@@ -28,7 +28,7 @@ class Changes:
     """
 
     def __init__(self, output: Piecewise, integrate: bool, step: float | None) -> None:
-        whole = output if integrate else _derivative(output.levelled())
+        whole = output if integrate else derivative(output.levelled())
         self._step, self.edges = step, len(whole.edges)
         self.variation = np.abs(whole.masses).sum(axis=0) + np.abs(whole.areas).sum(axis=0)
         sizes = np.abs(whole.masses)
@@ -79,7 +79,8 @@ class Changes:
         return ages[used], sizes[:, used]
 
 
-def _derivative(table: Piecewise) -> Piecewise:
+def derivative(table: Piecewise) -> Piecewise:
+    """Of the density, with its jumps as masses."""
     terms = np.pad(legendre.legder(table.terms, axis=1), ((0, 0), (0, 1), (0, 0)))
     starts, ends = legendre.legval([-1.0, 1.0], np.moveaxis(table.terms, 1, 0)).transpose(2, 0, 1)
     jumps = np.pad(starts, ((0, 1), (0, 0))) - np.pad(ends, ((1, 0), (0, 0)))

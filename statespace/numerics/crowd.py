@@ -13,21 +13,19 @@ from statespace.numerics.allowance import Allowance
 from statespace.numerics.compiled import Kernel
 from statespace.numerics.convolution import slop
 from statespace.numerics.delays import Delays
-from statespace.numerics.listing import Listing
+from statespace.numerics.listing import Listing, goes_on
 from statespace.numerics.piecewise import Piecewise
 from statespace.numerics.renewal import Question
 
 METHOD = "listing"
 _CUTS = (1e-17, 1e-32, 1e-60)
-_MOST_MOVES = 2e8
-_MOVES_PER_MASS = 10  # the worth of its memory
 
 
 class Crowd:
     """`goal` is the relative error that is aimed at. Masses below `floor` never matter."""
 
     def __init__(self, delays: Delays, goal: float, floor: float, allowance: Allowance) -> None:
-        self._delays, self._goal, self._allowance = delays, goal, allowance
+        self._goal, self._allowance = goal, allowance
         self._cuts = [*(cut for cut in _CUTS if cut > floor), floor]
         self._listing = cache(partial(Listing, delays))
 
@@ -39,7 +37,7 @@ class Crowd:
             listing = self._listing(cut)
             if not len(open_ := open_[self._reached(listing, question.times[open_], effort)]):
                 break
-            values[open_], errors[open_], lost = self._summed(listing, question.only(open_))
+            values[open_], errors[open_], lost = summed(listing, question.only(open_))
             errors[open_] += lost * (cut != self._cuts[-1])
             open_ = open_[lost > self._goal * (question.known[open_] + values[open_])]
         return values, errors
@@ -49,33 +47,33 @@ class Crowd:
         horizons = times + slop(times)
         with progress.stage("listing the fixed times"):
             while len(left := horizons[horizons >= listing.reach]) and self._allowance.lasts():
-                work = max(listing.moves, _MOVES_PER_MASS * len(listing)) / _MOST_MOVES
-                if work > effort or (work > 1 / 256 and work * left[0] > listing.reach):
+                if not goes_on(listing, listing.work, left[0] / (listing.reach or left[0]), effort):
                     break
                 listing.advance(float(left[-1]))
         return np.flatnonzero(horizons < listing.reach)
 
-    def _summed(self, listing: Listing, question: Question) -> tuple[Floats, Floats, Floats]:
-        """At rising times: the values, their errors, and what the masses left out may add."""
-        output, times, integrate, _ = question
-        table = (output.cumulative() if integrate else output).levelled()
-        starts, kinds, weights = listing.masses(float(times[-1] + slop(times[-1])))
-        shapes = _shapes(table, float(times[-1]))
-        finals = integrate * np.array([output.totals, table.slack[-1]])
-        found, over, done = np.zeros((len(times), 2)), np.zeros(table.columns), 0
-        for k, time in enumerate(times.tolist()):
-            late = time + float(slop(times[k]))
-            ends = np.searchsorted(starts, [max(late - table.edges[-1], 0.0), late], side="right")
-            past, now = slice(max(done, np.searchsorted(starts, 0, "right")), ends[0]), slice(*ends)
-            over, done = over + np.bincount(kinds[past], weights[past], len(over)), ends[0]
-            masses = starts[now], kinds[now], weights[now]
-            gather = _gather.for_work(20 * len(masses[0]))
-            found[k] = finals @ over + gather(*masses, time, late, table.edges, *shapes)
-        shortest = float(self._delays.lengths.min(initial=math.inf))
-        spells = 1 + (times if integrate else np.minimum(times, table.edges[-1])) / shortest
-        largest = np.abs(table.terms).sum(axis=1)[:, self._delays.target].max(initial=0.0)
-        rounding = 4 * EPS * len(starts) * np.abs(found[:, 0])
-        return found[:, 0], found[:, 1] + rounding, listing.dropped * largest * spells
+
+def summed(listing: Listing, question: Question) -> tuple[Floats, Floats, Floats]:
+    """At rising times: the values, their errors, and what the masses left out may add."""
+    output, times, integrate, _ = question
+    table = (output.cumulative() if integrate else output).levelled()
+    starts, kinds, weights = listing.masses(float(times[-1] + slop(times[-1])))
+    shapes = _shapes(table, float(times[-1]))
+    finals = integrate * np.array([output.totals, table.slack[-1]])
+    found, over, done = np.zeros((len(times), 2)), np.zeros(table.columns), 0
+    for k, time in enumerate(times.tolist()):
+        late = time + float(slop(times[k]))
+        ends = np.searchsorted(starts, [max(late - table.edges[-1], 0.0), late], side="right")
+        past, now = slice(max(done, np.searchsorted(starts, 0, "right")), ends[0]), slice(*ends)
+        over, done = over + np.bincount(kinds[past], weights[past], len(over)), ends[0]
+        masses = starts[now], kinds[now], weights[now]
+        gather = _gather.for_work(20 * len(masses[0]))
+        found[k] = finals @ over + gather(*masses, time, late, table.edges, *shapes)
+    shortest = float(listing.delays.lengths.min(initial=math.inf))
+    spells = 1 + (times if integrate else np.minimum(times, table.edges[-1])) / shortest
+    largest = np.abs(table.terms).sum(axis=1)[:, listing.delays.target].max(initial=0.0)
+    rounding = 4 * EPS * len(starts) * np.abs(found[:, 0])
+    return found[:, 0], found[:, 1] + rounding, listing.dropped * largest * spells
 
 
 def _shapes(table: Piecewise, time: float) -> tuple[Floats, Ints, Floats]:

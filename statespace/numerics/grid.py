@@ -59,8 +59,9 @@ class Grid:
         self._due = np.logical_or.accumulate(self._due[::-1])[::-1]
         self._small = self._due.sum() <= _MOST_SQUARED
 
-    def reaches(self, time: float) -> bool:
-        most = 1 / (64 * EPS) if self._small else _MOST_WORK / len(self._masses)
+    def reaches(self, time: float, effort: float) -> bool:
+        """With this share of the limit on work."""
+        most = 1 / (64 * EPS) if self._small else effort * _MOST_WORK / len(self._masses)
         return time / self._step < most and self._memory * self._equation.size < _MOST_NUMBERS
 
     def recent(self, times: Floats) -> list[Atoms]:

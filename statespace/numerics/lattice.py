@@ -42,13 +42,16 @@ class Lattice:
         """The time up to which the masses have been listed."""
         return self._listing.reach * (1 - 1e-4)
 
-    def recent(self, times: Floats) -> list[Atoms] | None:
+    def recent(self, times: Floats, effort: float) -> list[Atoms] | None:
         """For each time, the masses that still matter then, with the earlier ones as one. It is
         None if all are few enough to list, or if no `Grid` reaches so far."""
-        grid, last = self._grid, float(times.max())
-        if grid is None or not grid.reaches(last) or self.until(last, _MANY_ATOMS):
-            return None
-        return grid.recent(times)
+        last = float(times.max())
+        return self._grid.recent(times) if self._grid and self.on_grid(last, effort) else None
+
+    def on_grid(self, time: float, effort: float) -> bool:
+        """Whether a `Grid` is needed for this time, and reaches it with this share of its work."""
+        reaches = self._grid is not None and self._grid.reaches(time, effort)
+        return reaches and not self.until(time, _MANY_ATOMS)
 
     @cached_property
     def _grid(self) -> Grid | None:

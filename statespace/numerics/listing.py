@@ -7,6 +7,8 @@ shifted copies of itself. Times are summed in two doubles, so that rounding does
 from __future__ import annotations
 
 import heapq
+import math
+from typing import Any
 
 import numpy as np
 
@@ -14,10 +16,13 @@ from statespace.arrays import EPS, Floats, Ints
 from statespace.numerics.compiled import Kernel
 from statespace.numerics.delays import Delays
 
+MOST_MOVES = 2e8
 _TIME, _REST, _WEIGHT = range(3)
 _KIND, _NEXT = range(2)
 _FIRST_MOVES = 1000
-_MOST_MOVES = 2**22  # at one go
+_MOVES_AT_ONCE = 2**22
+_MOVES_PER_MASS = 10  # the worth of its memory
+_TRIAL = 1 / 256  # the work before any forecast is trusted
 
 
 class Listing:
@@ -30,7 +35,7 @@ class Listing:
     """
 
     def __init__(self, delays: Delays, cut: float) -> None:
-        self._delays, self._cut = delays, cut
+        self.delays, self._cut = delays, cut
         kinds = np.flatnonzero(delays.start)
         self._count, self.moves, self.instants, self.reach = len(kinds), 0, 1, 0.0
         self._numbers = np.outer(delays.start[kinds], np.eye(3)[_WEIGHT])
@@ -48,6 +53,17 @@ class Listing:
         """The mass that has been left out."""
         return float(self._dropped[0])
 
+    @property
+    def work(self) -> float:
+        """So far, as a share of the limit."""
+        return max(self.moves, _MOVES_PER_MASS * self._count) / MOST_MOVES
+
+    def growth(self, ratio: float) -> float:
+        """By how much the work will grow for so many times the reach: a hopeful forecast."""
+        earlier, now = self._numbers[[self._count // 8, self._count - 1], _TIME]
+        power = 0.8 * math.log(8) / math.log(now / earlier) if 0 < earlier < now else 1.0
+        return math.exp(min(power * math.log(ratio), 700))
+
     def masses(self, horizon: float) -> tuple[Floats, Ints, Floats]:
         """The times, types and weights of those that are listed, up to the horizon."""
         count = np.searchsorted(self._numbers[: self._count, _TIME], horizon, side="right")
@@ -59,10 +75,10 @@ class Listing:
 
     def advance(self, horizon: float) -> None:
         """Go on towards the horizon, for about as much work as has been done."""
-        delays, moves = self._delays, min(max(self.moves, _FIRST_MOVES), _MOST_MOVES)
-        if (lacking := self._count + moves + delays.size - len(self._numbers)) > 0:
+        delays, moves = self.delays, min(max(self.moves, _FIRST_MOVES), _MOVES_AT_ONCE)
+        if (room := self._count + moves + delays.size) > len(self._numbers):
             self._numbers, self._links = (
-                np.pad(each, ((0, lacking), (0, 0))) for each in (self._numbers, self._links)
+                _grown(each[: self._count], 2 * room) for each in (self._numbers, self._links)
             )
         before = self._count
         self._count, done, self.reach = _merge.for_work(2 * moves)(
@@ -74,6 +90,19 @@ class Listing:
         self.moves += done
         times = self._numbers[before - 1 : self._count, _TIME]
         self.instants += int(np.count_nonzero(np.diff(times)))
+
+
+def goes_on(listing: Listing, work: float, ratio: float, effort: float) -> bool:
+    """Whether so many times the reach may be had for the share `effort` of the limit. An effort
+    above 1 goes up to the limit whatever the forecast."""
+    hopeful = work < _TRIAL or effort > 1 or work * listing.growth(ratio) < effort
+    return hopeful and work < min(effort, 1)
+
+
+def _grown(rows: Any, count: int) -> Any:
+    grown = np.empty((count, rows.shape[1]), rows.dtype)
+    grown[: len(rows)] = rows
+    return grown
 
 
 @Kernel

@@ -34,6 +34,7 @@ _MOST_STEPS = 1e9  # in the longest length
 _NEARBY = 3.7 * np.arange(8)  # in periods of the last term
 _DEEPEST = 30.0  # the logarithm of the damping by the time asked for
 _SAFETY = 4
+_PATIENCE = 24  # the work of the search for poles, beside that of the series
 
 
 class Overtones:
@@ -63,7 +64,9 @@ class Overtones:
                 tilt = 0.0 if question.integrate else self._tilt(end)
                 with np.errstate(all="ignore"):
                     window = _Window(self, changes, part, tilt, 1 << int(math.log2(count)))
-                    values[chosen], errors[chosen] = window.summed(work, effort == 1)
+                    values[chosen], errors[chosen] = window.summed(
+                        min(_PATIENCE * work, _MOST_WORK), effort == 1
+                    )
         return np.nan_to_num(values), np.where(np.isnan(values + errors), math.inf, errors + TINY)
 
     def spells(self, s: Complexes) -> Complexes:
@@ -108,7 +111,7 @@ class _Window:
         best = self._low.real, self._noise + unseen + self._beyond(top)
         highest = math.pi / step if step else math.inf
         needed = min(highest, np.min(2 * math.pi * self._grain[0] / self._allowed))
-        if stubborn or self._resonances.scan_work(needed) < work:
+        if stubborn or self._resonances.scan_work(needed, 3 / self._first) < work:
             rounds = self._rounds(top, highest, work, stubborn)
             while np.any(best[1] > self._allowed) and (found := next(rounds, None)):
                 best = np.where(found[1] < best[1], found[0], best[0]), np.fmin(found[1], best[1])

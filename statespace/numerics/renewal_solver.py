@@ -13,7 +13,7 @@ from functools import cache, partial
 import numpy as np
 
 from statespace.arrays import EPS, TINY, Floats
-from statespace.numerics import crowd, inversion, marching, overtones, ticks
+from statespace.numerics import crowd, inversion, marching, meeting, overtones, ticks
 from statespace.numerics.allowance import Allowance
 from statespace.numerics.convolution import convolve
 from statespace.numerics.crowd import Crowd
@@ -31,6 +31,7 @@ TOLERANCE = 1e-6
 _MARCHES = (1.0, 1e-2, 1e-4)  # the tolerance of each level, beside the goal
 _NEAR = 4  # beside the time that marching has reached
 _EFFORTS = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 1.0)
+_SUDDEN_EFFORTS = ((1 / 128, 1 / 256), (1 / 4, 1 / 64), (1.0, 1 / 8))
 
 Attempt = Callable[[Question], tuple[Floats, Floats]]
 
@@ -69,13 +70,7 @@ class RenewalSolver:
     def sudden(self, question: Question) -> Result:
         """What the point masses of R add after the time 0, where `lattice` cannot list them."""
         question = question._replace(output=question.output.trimmed(self._equation.floor))
-        methods = {crowd.METHOD: self._crowd.response, overtones.METHOD: self._overtones().response}
-        attempts = (
-            (name, partial(method, effort))
-            for effort in _EFFORTS
-            for name, method in methods.items()
-        )
-        return self._best(question, attempts)
+        return self._best(question, self._sudden_attempts())
 
     def _best(self, question: Question, attempts: Iterator[tuple[str, Attempt]]) -> Result:
         self._allowance.renew()
@@ -117,6 +112,16 @@ class RenewalSolver:
             yield ticks.METHOD, partial(self._counted, effort)
         yield inversion.METHOD, partial(self._inversion().response, inversion.PATIENT)
         yield marching.METHOD, partial(self._marched, 2, 1.0)
+
+    def _sudden_attempts(self) -> Iterator[tuple[str, Attempt]]:
+        met = partial(meeting.response, self.lattice.delays, self._allowance)
+        for listed, summed in _SUDDEN_EFFORTS:
+            yield crowd.METHOD, partial(self._crowd.response, listed / 8)
+            yield meeting.METHOD, partial(met, listed)
+            yield crowd.METHOD, partial(self._crowd.response, listed)
+            yield overtones.METHOD, partial(self._overtones().response, summed)
+        yield overtones.METHOD, partial(self._overtones().response, 1.0)
+        yield crowd.METHOD, partial(self._crowd.response, math.inf)
 
     def _counted(self, effort: float, question: Question) -> tuple[Floats, Floats]:
         """Counting cycles is costly for each time, so it leaves those that marching is near."""

@@ -24,10 +24,11 @@ from statespace.numerics.ripples import window
 from statespace.processes.regenerative import stretches, sudden
 from statespace.processes.regenerative.course import Course
 from statespace.processes.regenerative.stretches import Detail
-from statespace.result import Default, Result, by_time, derived
+from statespace.result import Default, Result, better, by_time, derived
 
 FLOORS = (1e-32, 1e-90, 1e-290)
 FLOOR_EFFECT = 1e9  # how far the masses that are neglected may add up
+_BRIEF = 1 / 50  # of the work that a grid may take, before other methods have had their turn
 _EARLY = 100  # A time this much below the shortest one needs finer tables.
 
 
@@ -255,11 +256,31 @@ class View:
             within: Gives G or its integral at some ages, and the error.
             largest: The size of G, beside which the floor is negligible.
         """
-        recent = self.solver.lattice.recent(times) if self._repeats else None
+        answer = partial(self._response, output, within, integrate, largest)
+        result = answer(times, _BRIEF)
+        if self._repeats and len(
+            short := np.flatnonzero(result.error > self._timeline.goal * np.abs(result.value))
+        ):
+            lattice, last = self.solver.lattice, float(times[short].max())
+            if lattice.on_grid(last, 1.0) and not lattice.on_grid(last, _BRIEF):
+                return better(result, answer(times, 1.0))
+        return result
+
+    def _response(
+        self,
+        output: Callable[[], Piecewise],
+        within: sudden.Within,
+        integrate: bool,
+        largest: float,
+        times: Floats,
+        effort: float,
+    ) -> Result:
+        """`effort` is the share of the limit on work that stepping along a grid may take."""
+        recent = self.solver.lattice.recent(times, effort) if self._repeats else None
         atoms = None if recent else self.atoms(float(times.max()))
         if not (recent or atoms) and (early := times <= self.solver.lattice.reach).any():
             groups = (
-                self.response(output, within, times[each], integrate, largest)
+                self._response(output, within, integrate, largest, times[each], effort)
                 for each in (early, ~early)
             )
             return _interleaved(early, *groups)
