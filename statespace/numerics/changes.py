@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
-from statespace.arrays import Floats
+from statespace.arrays import EPS, Floats
 from statespace.numerics import laplace
 from statespace.numerics.convolution import slop
 from statespace.numerics.laplace import Complexes
@@ -28,13 +28,15 @@ class Changes:
     """
 
     def __init__(self, output: Piecewise, integrate: bool, step: float | None) -> None:
-        whole = output if integrate else derivative(output.levelled())
-        self._step, self.edges = step, len(whole.edges)
-        self.variation = np.abs(whole.masses).sum(axis=0) + np.abs(whole.areas).sum(axis=0)
-        sizes = np.abs(whole.masses)
-        exact = (sizes > _SLIGHT * sizes.max(axis=0, initial=0.0)).any(axis=1) & bool(step)
-        self._rest = replace(whole, masses=whole.masses * ~exact[:, None])
-        self._ages, self._jumps = whole.points[exact], whole.masses[exact]
+        jumps, self._rest = split(output, integrate)
+        self._step, self.edges = step, len(jumps.edges)
+        self.variation = sum(
+            np.abs(each).sum(axis=0) for each in (jumps.masses, self._rest.masses, self._rest.areas)
+        )
+        exact = jumps.masses.any(axis=1) & bool(step)
+        self._ages, self._jumps = jumps.points[exact], jumps.masses[exact]
+        if not step:
+            self._rest = replace(self._rest, masses=self._rest.masses + jumps.masses)
         offsets = np.round(self._ages / (step or 1.0) % 1, 6) % 1
         _, self._firsts, self._part = np.unique(offsets, return_index=True, return_inverse=True)
 
@@ -79,10 +81,20 @@ class Changes:
         return ages[used], sizes[:, used]
 
 
-def derivative(table: Piecewise) -> Piecewise:
+def split(output: Piecewise, integrate: bool) -> tuple[Piecewise, Piecewise]:
+    """The derivative of `output` or of its integral: its jumps that matter, and the rest."""
+    whole = output if integrate else _derivative(output.levelled())
+    sizes = np.abs(whole.masses)
+    slight = sizes <= _SLIGHT * sizes.max(axis=0, initial=0.0)
+    rounding = sizes <= 64 * EPS * sizes.max(axis=0, initial=0.0) * (not whole.terms.any())
+    jumps = replace(whole, terms=0 * whole.terms, masses=whole.masses * ~slight)
+    return jumps, replace(whole, masses=whole.masses * (slight & ~rounding))
+
+
+def _derivative(table: Piecewise) -> Piecewise:
     """Of the density, with its jumps as masses."""
     terms = np.pad(legendre.legder(table.terms, axis=1), ((0, 0), (0, 1), (0, 0)))
     starts, ends = legendre.legval([-1.0, 1.0], np.moveaxis(table.terms, 1, 0)).transpose(2, 0, 1)
     jumps = np.pad(starts, ((0, 1), (0, 0))) - np.pad(ends, ((1, 0), (0, 0)))
     slopes = terms * (2 / table.widths)[:, None, None]
-    return Piecewise(table.edges, slopes, table.slack, table.edges, jumps, np.abs(jumps))
+    return Piecewise(table.edges, slopes, 0 * table.slack, table.edges, jumps, np.abs(jumps))

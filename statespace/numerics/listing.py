@@ -54,6 +54,11 @@ class Listing:
         return float(self._dropped[0])
 
     @property
+    def weight(self) -> float:
+        """Of all that are listed."""
+        return float(self._numbers[: self._count, _WEIGHT].sum())
+
+    @property
     def work(self) -> float:
         """So far, as a share of the limit."""
         return max(self.moves, _MOVES_PER_MASS * self._count) / MOST_MOVES
@@ -94,8 +99,8 @@ class Listing:
 
 def goes_on(listing: Listing, work: float, ratio: float, effort: float) -> bool:
     """Whether so many times the reach may be had for the share `effort` of the limit. An effort
-    above 1 goes up to the limit whatever the forecast."""
-    hopeful = work < _TRIAL or effort > 1 or work * listing.growth(ratio) < effort
+    above 1 doubts the forecast, but keeps to the limit."""
+    hopeful = work < _TRIAL or work * listing.growth(ratio) < effort
     return hopeful and work < min(effort, 1)
 
 

@@ -12,7 +12,6 @@ from statespace import progress
 from statespace.arrays import EPS, Floats
 from statespace.numerics import crowd
 from statespace.numerics.allowance import Allowance
-from statespace.numerics.changes import derivative
 from statespace.numerics.convolution import slop
 from statespace.numerics.delays import Delays
 from statespace.numerics.listing import MOST_MOVES, Listing, goes_on
@@ -25,14 +24,13 @@ _LOOK_UP = 0.5  # in moves
 
 
 def response(
-    delays: Delays, allowance: Allowance, effort: float, question: Question
+    delays: Delays, steps: Piecewise, times: Floats, effort: float, allowance: Allowance
 ) -> tuple[Floats, Floats]:
-    """The answer and its error, which is inf where the share `effort` of the limit on work is too
-    little, or if G is no step function."""
+    """R * G and its error, where G jumps by the masses of `steps`. The error is inf where the
+    share `effort` of the limit on work is too little."""
+    question = Question(steps, times, True, 0 * times)
     values, errors = question.unknown()
-    output = question.output.levelled()
-    steps = output if question.integrate else derivative(output)
-    if steps.terms.any() or not (height := float(np.abs(steps.masses).max(initial=0.0))):
+    if not (height := float(np.abs(steps.masses).max(initial=0.0))):
         return values, errors
     forward, backward = Listing(delays, _CUT), Listing(_reversed(delays, steps, height), _CUT)
     order = np.argsort(question.times)
@@ -42,7 +40,9 @@ def response(
         found, doubt, lost = crowd.summed(forward, question)
         later, sizes = height * _crossing(forward, backward, question.times)
         spells = 1 + question.times / delays.lengths.min()
-        lost += height * backward.dropped * spells + EPS * (16 + 4 * spells) * sizes
+        lost += height * backward.dropped * spells + 64 * EPS * (
+            np.sqrt(spells) * sizes + height * forward.weight
+        )
         values[order], errors[order] = found + later, doubt + lost
     return values, errors
 

@@ -28,7 +28,7 @@ from statespace.numerics.resonances import Resonances
 
 METHOD = "resonances"
 _MOST_WORK = 3e10  # in nanoseconds, roughly
-_DAMPING, _PERIODS = 7.0, 3
+_DAMPING, _PERIODS = 7.0, 3.5
 _FEWEST_TERMS, _MOST_TERMS = 2**13, 2**22
 _MOST_STEPS = 1e9  # in the longest length
 _NEARBY = 3.7 * np.arange(8)  # in periods of the last term
@@ -102,7 +102,7 @@ class _Window:
         self._resonances = Resonances(overtones.delays.tilted(tilt))
         self._nearby = self._times - _NEARBY[:, None] * self._series.period / count
         self._low, self._band, self._noise, self._grain = self._low_frequencies()
-        self._allowed = overtones.goal * (question.known / self._fading + np.abs(self._low.real))
+        self._allowed = overtones.goal * np.abs(question.known / self._fading + self._low.real)
 
     def summed(self, work: float, stubborn: bool) -> tuple[Floats, Floats]:
         """Unless `stubborn`, it does not start on what it cannot finish."""
@@ -134,7 +134,7 @@ class _Window:
         if not stubborn and np.all(_SAFETY**2 * missed > self._allowed**2):
             return
         total, energy = self._low + self._sum(octave, 1 - kept, self._times), missed / 4
-        rising, noise = self._band[0], self._noise
+        rising = self._band[0]
         while top < highest and self._overtones.allowance.lasts():
             damping, spared = self._shallower(octave, damping, top, float(missed.max()))
             low, top = top, min(2 * top, highest)
@@ -144,8 +144,8 @@ class _Window:
             energy = (
                 energy + missed + energies[(damping + octave.places.real) * self._first < 1].sum()
             )
-            noise = noise + 8 * EPS * self._end * top * math.sqrt(energies.sum())
-            doubt = noise + _SAFETY * np.sqrt(energy + missed)
+            energy += (EPS * self._end * top) ** 2 * energies.sum()  # The phases are rounded.
+            doubt = self._noise + _SAFETY * np.sqrt(energy + missed)
             if top == highest:
                 shares = np.where(octave.places.imag > top * (1 - 1e-14), 0.5, 1.0)
                 total = total + self._sum(octave, shares, self._times)
@@ -155,6 +155,10 @@ class _Window:
             falling, rest = (self._sum(octave, w, self._times) for w in (fading, 1 - fading))
             unseen = _SAFETY * np.abs(rising + falling) + self._beyond(top)
             yield (total + falling).real, doubt + unseen
+            if np.all(
+                (doubt > self._allowed) & (doubt > 2 * unseen) | (doubt + unseen <= self._allowed)
+            ):
+                return
             total, rising = total + falling + rest, rest
 
     def _beyond(self, top: float) -> Floats:

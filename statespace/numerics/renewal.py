@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -125,6 +126,10 @@ class Question(NamedTuple):
     def unknown(self) -> tuple[Floats, Floats]:
         """The values and errors of an answer that says nothing."""
         return np.zeros(len(self.times)), np.full(len(self.times), math.inf)
+
+
+Attempt = Callable[[Question], tuple[Floats, Floats]]
+"""Gives values and their errors."""
 
 
 class Atoms(NamedTuple):

@@ -8,21 +8,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from statespace.arrays import EPS, TINY, Floats
-from statespace.numerics import crowd, inversion, marching, meeting, overtones, ticks
+from statespace.numerics import inversion, marching, ticks
 from statespace.numerics.allowance import Allowance
 from statespace.numerics.convolution import convolve
-from statespace.numerics.crowd import Crowd
 from statespace.numerics.inversion import Inversion
 from statespace.numerics.lattice import Lattice
 from statespace.numerics.marching import Marching
-from statespace.numerics.overtones import Overtones
+from statespace.numerics.multitude import Multitude
 from statespace.numerics.piecewise import Piecewise
-from statespace.numerics.renewal import Equation, Question
+from statespace.numerics.renewal import Attempt, Equation, Question
 from statespace.numerics.spectrum import Spectrum
 from statespace.numerics.ticks import Ticks
 from statespace.result import Result
@@ -31,9 +30,6 @@ TOLERANCE = 1e-6
 _MARCHES = (1.0, 1e-2, 1e-4)  # the tolerance of each level, beside the goal
 _NEAR = 4  # beside the time that marching has reached
 _EFFORTS = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 1.0)
-_SUDDEN_EFFORTS = ((1 / 128, 1 / 256), (1 / 4, 1 / 64), (1.0, 1 / 8))
-
-Attempt = Callable[[Question], tuple[Floats, Floats]]
 
 
 class RenewalSolver:
@@ -47,9 +43,6 @@ class RenewalSolver:
         self._inversion = cache(
             lambda: Inversion(self._spectrum(), goal / 10, self._tilt, allowance)
         )
-        delays = self.lattice.delays
-        self._crowd = Crowd(delays, goal / 10, equation.floor, allowance)
-        self._overtones = cache(lambda: Overtones(delays, goal / 2, self._tilt, allowance))
         self._tolerances = [max(goal, 1e-8) * share for share in _MARCHES]
         self._marching = cache(lambda level: Marching(equation, self._tolerances[level], allowance))
         self._ticks = cache(lambda: Ticks(equation, goal / 10, allowance))
@@ -65,14 +58,26 @@ class RenewalSolver:
 
     def response(self, question: Question) -> Result:
         """What the density of R adds."""
-        return self._best(question, self._attempts())
+        return self._best(question, self._attempts(), self._goal / 2)
 
     def sudden(self, question: Question) -> Result:
         """What the point masses of R add after the time 0, where `lattice` cannot list them."""
         question = question._replace(output=question.output.trimmed(self._equation.floor))
-        return self._best(question, self._sudden_attempts())
+        return self._best(question, self._multitude.attempts(), self._sudden_goal)
 
-    def _best(self, question: Question, attempts: Iterator[tuple[str, Attempt]]) -> Result:
+    @property
+    def _sudden_goal(self) -> float:
+        """What the density leaves of the goal."""
+        return self._goal * (0.45 if self._equation.kernel.terms.any() else 0.95)
+
+    @cached_property
+    def _multitude(self) -> Multitude:
+        floor, goal = self._equation.floor, self._sudden_goal
+        return Multitude(self.lattice.delays, goal, floor, self._tilt, self._allowance)
+
+    def _best(
+        self, question: Question, attempts: Iterator[tuple[str, Attempt]], goal: float
+    ) -> Result:
         self._allowance.renew()
         count = len(question.times)
         values, errors, methods = (
@@ -81,7 +86,7 @@ class RenewalSolver:
             np.full(count, "", object),
         )
         for method, attempt in attempts:
-            open_ = np.flatnonzero(errors > self._goal / 2 * (question.known + np.abs(values)))
+            open_ = np.flatnonzero(errors > goal * (question.known + np.abs(values)))
             if not len(open_) or not self._allowance.lasts():
                 break
             found, doubt = self._with_smear(attempt, question.only(open_))
@@ -112,16 +117,6 @@ class RenewalSolver:
             yield ticks.METHOD, partial(self._counted, effort)
         yield inversion.METHOD, partial(self._inversion().response, inversion.PATIENT)
         yield marching.METHOD, partial(self._marched, 2, 1.0)
-
-    def _sudden_attempts(self) -> Iterator[tuple[str, Attempt]]:
-        met = partial(meeting.response, self.lattice.delays, self._allowance)
-        for listed, summed in _SUDDEN_EFFORTS:
-            yield crowd.METHOD, partial(self._crowd.response, listed / 8)
-            yield meeting.METHOD, partial(met, listed)
-            yield crowd.METHOD, partial(self._crowd.response, listed)
-            yield overtones.METHOD, partial(self._overtones().response, summed)
-        yield overtones.METHOD, partial(self._overtones().response, 1.0)
-        yield crowd.METHOD, partial(self._crowd.response, math.inf)
 
     def _counted(self, effort: float, question: Question) -> tuple[Floats, Floats]:
         """Counting cycles is costly for each time, so it leaves those that marching is near."""

@@ -1,0 +1,59 @@
+"""The ways to sum over very many point masses of R, in the order in which they are tried.
+
+Lists are exact, but grow like a power of the time. Resonances grow fewer as the time goes on.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from statespace.arrays import Floats
+from statespace.numerics import changes, crowd, meeting, overtones
+from statespace.numerics.allowance import Allowance
+from statespace.numerics.crowd import Crowd
+from statespace.numerics.delays import Delays
+from statespace.numerics.overtones import Overtones
+from statespace.numerics.renewal import Attempt, Question
+
+_EFFORTS = ((1 / 128, 1 / 256), (1 / 4, 1 / 64), (1.0, 1 / 8), (16.0, 1.0))  # lists, resonances
+
+
+class Multitude:
+    """`goal` is the relative error that is aimed at, and masses below `floor` never matter. `tilt`
+    gives the rate at which all of R dies out, if that matters by a given time."""
+
+    def __init__(
+        self,
+        delays: Delays,
+        goal: float,
+        floor: float,
+        tilt: Callable[[float], float],
+        allowance: Allowance,
+    ) -> None:
+        self._delays, self._allowance = delays, allowance
+        self._crowd = Crowd(delays, goal / 10, floor, allowance)
+        self._overtones = Overtones(delays, goal, tilt, allowance)
+
+    def attempts(self) -> Iterator[tuple[str, Attempt]]:
+        for listed, summed in _EFFORTS:
+            yield crowd.METHOD, partial(self._crowd.response, min(listed, 1) / 8)
+            yield meeting.METHOD, partial(self._met, listed, summed)
+            yield crowd.METHOD, partial(self._crowd.response, listed)
+            yield overtones.METHOD, partial(self._overtones.response, summed)
+
+    def _met(self, listed: float, summed: float, question: Question) -> tuple[Floats, Floats]:
+        """Meeting takes the jumps of G. What is left has none, so few frequencies do for it."""
+        jumps, rest = changes.split(question.output, question.integrate)
+        times = question.times
+        values, errors = meeting.response(self._delays, jumps, times, listed, self._allowance)
+        met = np.flatnonzero(errors < math.inf)
+        if len(met) and (rest.terms.any() or rest.masses.any()):
+            known = question.known[met] + values[met]
+            more, doubt = self._overtones.response(summed, Question(rest, times[met], True, known))
+            values[met] += more
+            errors[met] += doubt
+        return values, errors
