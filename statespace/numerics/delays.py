@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from statespace.arrays import Floats, Ints
+from statespace.arrays import EPS, Bools, Floats, Ints
 from statespace.numerics.chain import Chain, Mass
+from statespace.numerics.laplace import Complexes
 from statespace.numerics.linear import Resolvent
 from statespace.numerics.renewal import Equation
 
@@ -42,12 +43,38 @@ class Delays:
     def pairs(self) -> tuple[Ints, Ints, Any]:
         """Each source and target that are joined, and a matrix that sums the masses for each."""
         pairs, which = np.unique(self.source * self.size + self.target, return_inverse=True)
-        sums = sparse.csr_array((self.masses, (np.arange(len(which)), which)))
+        places = np.arange(len(which)), which
+        sums = sparse.csr_array((self.masses, places), (len(which), len(pairs)))
         return *np.divmod(pairs, self.size), sums
 
     def tilted(self, rate: float) -> Delays:
         """Those of R(t) exp(rate t)."""
         return replace(self, masses=self.masses * np.exp(rate * self.lengths))
+
+    def only(self, chosen: Bools) -> Delays:
+        ends = self.source[chosen], self.target[chosen]
+        return Delays(self.start, *ends, self.lengths[chosen], self.masses[chosen])
+
+    def returns(self, kind: int, s: Complexes) -> tuple[Complexes, Complexes, Complexes]:
+        """The transform φ of the time to come back to a type, its derivative, and the transform of
+        the visits to each type in the first such cycle."""
+        size, (source, target, sums) = self.size, self.pairs
+        powers = np.exp(np.multiply.outer(self.lengths, -s))
+        kernel, slopes = (
+            np.zeros((len(s), size, size), complex),
+            -(sums.T * self.lengths @ powers).T,
+        )
+        kernel[:, source, target] = (sums.T @ powers).T
+        back = kernel[:, :, [kind]]
+        kernel[:, :, kind] = 0.0
+        try:
+            inverse = np.linalg.inv(np.eye(size) - kernel)
+        except np.linalg.LinAlgError:
+            inverse = math.nan * kernel
+        visits, reaching = inverse[:, kind], (inverse @ back)[:, :, 0]
+        value, reaching[:, kind] = reaching[:, kind].copy(), 1.0
+        slope = (visits[:, source] * slopes * reaching[:, target]).sum(axis=1)
+        return value, slope, visits * (reaching @ self.start)[:, None]
 
 
 def delays_of(equation: Equation) -> Delays:
@@ -74,7 +101,7 @@ def _passes(equation: Equation, at_once: Floats) -> Any:
     passes = sparse.eye_array(size, format="lil")
     rest = 1 - np.bincount(equation.source, at_once, size)
     moves = Chain.from_edges(size, equation.source, equation.target, at_once)
-    resolvent = Resolvent(Chain(moves.rates, np.maximum(rest, 0.0)), math.sqrt(math.ulp(1.0)))
+    resolvent = Resolvent(Chain(moves.rates, np.maximum(rest, 0.0)), math.sqrt(EPS))
     for kind in np.unique(equation.source[at_once > 0]).tolist():
         passes[kind] = resolvent.solve(Mass(np.eye(1, size, kind)[0])).values
     return passes.tocsr()

@@ -7,25 +7,25 @@ not be exact.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from statespace.arrays import TINY, Floats
+from statespace.arrays import Floats
 from statespace.numerics.chain import Chain
 from statespace.numerics.delays import Delays
 from statespace.numerics.laplace import Complexes
 
 _WALKS = 4096
-_LONGEST_WALK = 2000
-_MOST_LOOPS = 16
+_LONGEST_WALK = 20_000
+_MOST_TYPES = 100
+_FAINT = 0.1  # A loop that is closed with a smaller chance does not ring.
 _DRAWS = (12, 24, 48, 96)  # of the times that are scanned
-_STEP = 1.1  # of the scan, in radians for a typical time
-_BETWEEN_STEPS = 0.84  # the least share of a peak that the scan sees
+_STEP = 1.2  # of the scan, in radians over a loop's scale
+_BETWEEN_STEPS = 0.82  # the least share of a peak that the scan sees
 _ROWS, _COLUMNS = 64, 2048  # of the frequencies that are scanned at once
-_DEEPEST = 2.0  # the damping over one cycle
+_DEEPEST = 2.5  # the damping over a loop's scale
 
 
 class Loop(NamedTuple):
@@ -38,10 +38,12 @@ class Loop(NamedTuple):
     def weights(self, damping: float) -> Floats:
         return np.asarray(self.chances * np.exp(np.minimum(damping * self.times, 100.0)))
 
-    def typical(self, damping: float = 0.0) -> float:
-        """The root of the mean square, under the `weights`."""
+    def scale(self, damping: float = 0.0) -> float:
+        """The length of those that bend φ most, without the longest if they take little time."""
         weights = self.weights(damping)
-        return math.sqrt(weights @ self.times**2 / weights.sum())
+        shares = np.cumsum((weights * self.times)[::-1])[::-1]
+        bends = weights * self.times**2 * (shares > 0.02 * shares[0])
+        return math.sqrt(bends @ self.times**2 / bends.sum())
 
 
 class Scan:
@@ -49,11 +51,11 @@ class Scan:
     pole to the right of that line. The line is moved closer if a few times cannot stand for all."""
 
     def __init__(self, loop: Loop, damping: float) -> None:
-        self._loop, self._damping = loop, min(damping, _DEEPEST / loop.typical())
+        self._loop, self._damping = loop, min(damping, _DEEPEST / loop.scale())
         while self._margin(_DRAWS[-1]) > 0.3:
             self._damping *= 0.9
         draws = next((each for each in _DRAWS if self._margin(each) < 0.17), _DRAWS[-1])
-        self._least, self._step = 1 - self._margin(draws), _STEP / loop.typical(self._damping)
+        self._least, self._step = 1 - self._margin(draws), _STEP / loop.scale(self._damping)
         self._times, self._weights = loop.times, loop.weights(self._damping)
         if len(loop.times) > draws:
             ladder = np.cumsum(self._weights)
@@ -100,37 +102,43 @@ class Scan:
         s = 1j * frequencies - self._damping
         terms = np.exp(np.multiply.outer(-1j * frequencies, self._times))
         value, slope = terms @ self._weights, terms @ (self._weights * self._times)
-        s += np.log(value) * value / slope
+        s += (step := np.log(value) * value / slope)
+        nearest = s.real + 3 * np.abs(step) ** 2 * _STEP / self._step
         closed = self._times is self._loop.times and abs(self._loop.chances.sum() - 1) < 1e-9
-        return s[s.real > -1.3 * self._damping] if closed else s
+        return s[nearest > -1.3 * self._damping] if closed else s
 
 
-def loops(delays: Delays) -> Iterator[Loop]:
-    """Of the busiest type, then of the busiest among the loops that avoid it, and so on."""
-    left, random = np.ones(delays.size, dtype=bool), np.random.default_rng(0)
-    for _ in range(_MOST_LOOPS):
-        masses = delays.masses * (left[delays.source] & left[delays.target])
-        classes = Chain.from_edges(delays.size, delays.source, delays.target, masses).classes
-        masses *= classes[delays.source] == classes[delays.target]
-        if not masses.any():
-            return
-        visits: Floats = np.ones(delays.size)
-        busy = visits
-        for _ in range(64):
-            visits = np.bincount(delays.target, visits[delays.source] * masses, delays.size).astype(
-                float
-            )
-            busy = busy + visits
-        kind = int(np.argmax(busy * (np.bincount(delays.source, masses, delays.size) > 0)))
-        left[kind] = False
-        if len((loop := _walked(delays, masses, kind, random)).times):
-            yield loop
+def loops(delays: Delays, horizon: float) -> list[Loop] | None:
+    """That of the type which takes most time, then the same among the loops that avoid it, and so
+    on. None if the types are too many, or if a sample misses much of its loop's time."""
+    if delays.size > _MOST_TYPES:
+        return None
+    found, random, near = [], np.random.default_rng(0), np.array([1 / horizon + 0j])
+    for kind in np.argsort(-_busy(delays, horizon)).tolist():
+        classes = Chain.from_edges(delays.size, delays.source, delays.target, delays.masses).classes
+        own = delays.only((classes == classes[kind])[[delays.source, delays.target]].all(axis=0))
+        delays = delays.only((delays.source != kind) & (delays.target != kind))
+        value, slope = (each[0].real for each in own.returns(kind, near)[:2])
+        if value < _FAINT:
+            continue
+        found.append(loop := _walked(own, kind, random))
+        if not loop.weights(-1 / horizon) @ loop.times > -0.8 * slope:
+            return None
+    return found
 
 
-def _walked(delays: Delays, masses: Floats, kind: int, random: np.random.Generator) -> Loop:
-    totals = np.bincount(delays.source, masses, delays.size)
-    shares = masses / (totals[delays.source] + TINY)
-    ladder = np.append(0.0, np.cumsum(shares))
+def _busy(delays: Delays, horizon: float) -> Floats:
+    """The time in each type, discounted over the horizon."""
+    moves, masses = np.eye(delays.size), delays.tilted(-1 / horizon).masses
+    np.subtract.at(moves, (delays.target, delays.source), masses)
+    spent = np.bincount(delays.source, masses * delays.lengths, delays.size)
+    return np.asarray(np.linalg.solve(moves, delays.start) * spent)
+
+
+def _walked(delays: Delays, kind: int, random: np.random.Generator) -> Loop:
+    """A walk never strays from the delays; its chance falls instead."""
+    totals = np.bincount(delays.source, delays.masses, delays.size)
+    ladder = np.append(0.0, np.cumsum(delays.masses / totals[delays.source]))
     now, times, chances = np.full(_WALKS, kind), np.zeros(_WALKS), np.full(_WALKS, 1 / _WALKS)
     going = np.arange(_WALKS)
     for _ in range(_LONGEST_WALK):
@@ -139,8 +147,7 @@ def _walked(delays: Delays, masses: Floats, kind: int, random: np.random.Generat
         chances[going] *= totals[now[going]]
         times[going] += delays.lengths[chosen]
         now[going] = delays.target[chosen]
-        if not len(going := going[now[going] != kind]):
+        if not len(going := going[(now[going] != kind) & (chances[going] > 1e-3 / _WALKS)]):
             break
-    back = (now == kind) & (chances > 0)
-    times, which = np.unique(times[back], return_inverse=True)
-    return Loop(kind, times, np.bincount(which, chances[back], len(times)).astype(float))
+    times, which = np.unique(times[now == kind], return_inverse=True)
+    return Loop(kind, times, np.bincount(which, chances[now == kind], len(times)).astype(float))

@@ -99,7 +99,7 @@ class _Window:
         self._times, self._fading = question.times, np.exp(-tilt * question.times)
         self._first, self._end = float(self._times.min()), float(self._times.max())
         self._series = Series(_DAMPING / self._end, _PERIODS * self._end)
-        self._resonances = Resonances(overtones.delays.tilted(tilt))
+        self._resonances = Resonances(overtones.delays.tilted(tilt), self._end)
         self._nearby = self._times - _NEARBY[:, None] * self._series.period / count
         self._low, self._band, self._noise, self._grain = self._low_frequencies()
         self._allowed = overtones.goal * np.abs(question.known / self._fading + self._low.real)

@@ -33,10 +33,12 @@ class Poles(NamedTuple):
 
 
 class Resonances:
-    """`work` counts the nanoseconds, roughly, that the search has taken."""
+    """Those that matter up to a horizon. `work` counts nanoseconds of the search, roughly."""
 
-    def __init__(self, delays: Delays) -> None:
-        self._delays, self._loops, self.work = delays, list(loops(delays)), 0.0
+    def __init__(self, delays: Delays, horizon: float) -> None:
+        self._delays = delays = delays.only(delays.lengths <= horizon)
+        found = loops(delays, horizon)
+        self._loops, self.work = found or [], math.inf if found is None else 0.0
         self._cost = 60 * len(delays.lengths) + 100 * delays.size**2 + delays.size**3 + 500
 
     def scan_work(self, width: float, damping: float) -> float:
@@ -57,7 +59,7 @@ class Resonances:
         places, residues = map(np.concatenate, zip(*found, strict=True))
         order = np.argsort(places.imag)
         poles = Poles(places[order], residues[order])
-        close = 1e-6 / self._delays.lengths.max() + 64 * EPS * high
+        close = 1e-6 / self._delays.lengths.max(initial=1.0) + 64 * EPS * high
         new = np.abs(np.diff(poles.places, prepend=math.inf)) > close
         inside = (poles.places.imag >= low) & (poles.places.imag < high)
         return poles.only(new & inside) if self.work < most else None
@@ -65,32 +67,16 @@ class Resonances:
     @np.errstate(all="ignore")
     def _refined(self, loop: Loop, s: Complexes, damping: float) -> Iterator[Poles]:
         """By Newton's method on log φ. A seed is given up once it is clearly too deep."""
-        scale = loop.typical()
+        scale = loop.scale()
         for _ in range(_ITERATIONS):
             self.work += len(s) * self._cost
-            value, slope, visits = _returns(self._delays, loop.kind, s)
+            value, slope, visits = self._delays.returns(loop.kind, s)
             step = np.log(value) * value / slope
             s, size = s - step, np.abs(step)
             done = size < 1e-7 / scale + 8 * EPS * np.abs(s)
-            alive = (s.real + size * np.minimum(size * scale, 1) > -damping) & (size * scale < 4)
+            alive = (s.real + size * np.minimum(3 * size * scale, 1) > -damping) & (
+                size * scale < 4
+            )
             yield Poles(s, -visits / slope[:, None]).only(done & alive)
             if not len(s := s[alive & ~done]):
                 return
-
-
-def _returns(delays: Delays, kind: int, s: Complexes) -> tuple[Complexes, Complexes, Complexes]:
-    """φ, its derivative, and the transform of the visits to each type in the first cycle."""
-    size, (source, target, sums) = delays.size, delays.pairs
-    powers = np.exp(np.multiply.outer(delays.lengths, -s))
-    kernel, slopes = np.zeros((len(s), size, size), complex), -(sums.T * delays.lengths @ powers).T
-    kernel[:, source, target] = (sums.T @ powers).T
-    back = kernel[:, :, [kind]]
-    kernel[:, :, kind] = 0.0
-    try:
-        inverse = np.linalg.inv(np.eye(size) - kernel)
-    except np.linalg.LinAlgError:
-        inverse = math.nan * kernel
-    visits, reaching = inverse[:, kind], (inverse @ back)[:, :, 0]
-    value, reaching[:, kind] = reaching[:, kind].copy(), 1.0
-    slope = (visits[:, source] * slopes * reaching[:, target]).sum(axis=1)
-    return value, slope, visits * (reaching @ delays.start)[:, None]
