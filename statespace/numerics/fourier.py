@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from statespace.arrays import EPS, Floats, Ints
+from statespace.arrays import EPS, Bools, Floats, Ints
 from statespace.numerics.laplace import Complexes
 
 BLOCK = 32
@@ -23,6 +23,8 @@ FEWEST_TERMS = 512
 _NUMBERS_AT_ONCE = 1e6
 _EDGE = 5  # blocks, over which the edge of a band fades in
 _LEAST_SLOPE = 11.6  # erfc runs from 2 to 0 over this span, to within rounding
+_FEWEST_EXTRAPOLATED = 64 * FEWEST_TERMS  # Five halvings of the filter then have one shape.
+_POWERS_FIT = np.linalg.inv(np.vander([1, 2, 4], increasing=True)).T
 
 _erfc: Callable[[Floats], Floats] = np.vectorize(math.erfc, otypes=[float])
 
@@ -83,19 +85,43 @@ class Series:
         rounding = 32 * EPS * scale * np.abs(terms.values).sum(axis=(0, 1))
         return np.split(scale * np.concatenate(parts), len(counts), axis=1), rounding
 
-    def invert(self, terms: Terms, times: Floats) -> Inverted:
+    def invert(self, terms: Terms, times: Floats, sharp: Bools | bool = False) -> Inverted:
         """One function, without what other periods add.
 
         The truncation is the modulus of the upper half of the terms, which sees a jump even at
-        the time itself. The noise includes the rounding of each term's phase.
+        the time itself. The noise includes the rounding of each term's phase. A long series is
+        extrapolated where that does better. `sharp` says that a jump close to a time is right on it.
         """
         (fine, coarse), rounding = self.sums(terms, times, terms.length, terms.length // 2)
         shaken = np.abs(terms.values[:, :, 0]) * self.at(terms.numbers).imag
         phases = 4 * EPS * np.abs(times) * self._scale(times) * np.hypot.reduce(shaken, axis=None)
-        return Inverted(fine[:, 0].real, 4 * np.abs(fine - coarse)[:, 0], rounding[:, 0] + phases)
+        values, truncation = fine[:, 0].real, 4 * np.abs(fine - coarse)[:, 0]
+        noise = rounding[:, 0] + phases
+        if terms.length < _FEWEST_EXTRAPOLATED or np.all(truncation < noise):
+            return Inverted(values, truncation, noise)
+        coarser = self.sums(terms, times, *(terms.length >> k for k in (2, 3, 4)))[0]
+        limits, doubt = _extrapolated(np.hstack([fine, coarse, *coarser]), sharp)
+        better = doubt + 4 * noise < truncation
+        truncation = np.where(better, doubt + 4 * noise, truncation)
+        return Inverted(np.where(better, limits, values), truncation, noise)
 
     def _scale(self, times: Floats) -> Floats:
         return np.asarray(2 / self.period * np.exp(self.line * times))
+
+
+def _extrapolated(sums: Complexes, sharp: Bools | bool) -> tuple[Floats, Floats]:
+    """The limits of sums over N, N/2, ... terms, and their errors, after Richardson.
+
+    On a kink the sums differ by powers of 1 / N. A jump J adds the constant -i J ln 2 / π. Two fits
+    with a constant and two powers must agree.
+    """
+    steps = -np.diff(sums, axis=1)
+    first, second = (steps[:, k : k + 3] @ _POWERS_FIT for k in (0, 1))
+    jumps, others = (-math.pi / math.log(2) * fit[:, 0].imag for fit in (first, second))
+    limits = sums[:, 0] + first @ [0, 1, 1 / 3]
+    gaps = np.abs(limits - sums[:, 1] - second @ [0, 1, 1 / 3]) + np.abs(jumps - others)
+    doubt = 2 * gaps + 4 * np.abs(first[:, 0].real) + np.where(sharp, 0.0, np.abs(jumps))
+    return limits.real + sharp * jumps / 2, doubt
 
 
 class Sampled:

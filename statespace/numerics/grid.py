@@ -16,6 +16,7 @@ import numpy as np
 
 from statespace.arrays import EPS, Floats, Ints
 from statespace.numerics.compiled import Kernel
+from statespace.numerics.piecewise import common_step
 from statespace.numerics.renewal import Atoms, Equation
 
 _MOST_SQUARED = 1000  # pending numbers
@@ -31,16 +32,6 @@ def grid_of(equation: Equation) -> Grid | None:
         return None
     step = common_step(lengths, _MOST_NUMBERS / equation.size)
     return Grid(equation, step) if step else None
-
-
-def common_step(lengths: Floats, most: float) -> float | None:
-    """Of rising lengths above 0, if the longest has no more than `most` steps."""
-    most = int(most * lengths[0] / lengths[-1])
-    ratios = (lengths / lengths[0]).tolist()
-    fractions = [Fraction(ratio).limit_denominator(max(most, 1)) for ratio in ratios]
-    steps = math.lcm(*(fraction.denominator for fraction in fractions))
-    exact = np.allclose(np.array(fractions, dtype=float), ratios, rtol=4 * EPS, atol=0)
-    return float(lengths[0]) / steps if exact and steps <= most else None
 
 
 class Grid:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 
 import numpy as np
 
-from statespace.arrays import EPS, Floats
+from statespace.arrays import EPS, Bools, Floats
 from statespace.numerics.delays import delays_of
 from statespace.numerics.grid import Grid, grid_of
 from statespace.numerics.listing import Listing
@@ -41,6 +42,13 @@ class Lattice:
     def reach(self) -> float:
         """The time up to which the masses have been listed."""
         return self._listing.reach * (1 - 1e-4)
+
+    def faded(self, times: Floats) -> Bools:
+        """Whether masses may have been dropped by each time, for being below the floor."""
+        delays = self.delays
+        first = math.log(delays.start.min(initial=1.0, where=delays.start > 0))
+        rate = np.max(-np.log(delays.masses) / delays.lengths, initial=0.0)
+        return np.asarray(first - rate * times <= math.log(self._equation.floor))
 
     def recent(self, times: Floats, effort: float) -> list[Atoms] | None:
         """For each time, the masses that still matter then, with the earlier ones as one. It is

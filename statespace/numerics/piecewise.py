@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -228,3 +230,13 @@ def distinct(places: Floats) -> Floats:
 def nearest(places: Floats, x: Floats) -> Ints:
     """The index of the place closest to each x."""
     return np.searchsorted((places[1:] + places[:-1]) / 2, x)
+
+
+def common_step(lengths: Floats, most: float) -> float | None:
+    """Of rising lengths above 0, if the longest has no more than `most` steps."""
+    most = int(most * lengths[0] / lengths[-1])
+    ratios = (lengths / lengths[0]).tolist()
+    fractions = [Fraction(ratio).limit_denominator(max(most, 1)) for ratio in ratios]
+    steps = math.lcm(*(fraction.denominator for fraction in fractions))
+    exact = np.allclose(np.array(fractions, dtype=float), ratios, rtol=4 * EPS, atol=0)
+    return float(lengths[0]) / steps if exact and steps <= most else None

@@ -11,8 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from statespace.arrays import EPS, TINY, Floats, Ints
-from statespace.numerics.piecewise import FINEST, Piecewise
+from statespace.arrays import EPS, TINY, Bools, Floats, Ints
+from statespace.numerics.piecewise import FINEST, Piecewise, common_step
+
+_RESOLVED = 200  # radians
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +82,16 @@ class Equation:
     @cached_property
     def by_target(self) -> Any:
         return sparse.eye_array(self.size, format="csr")[self.target]
+
+    def on_break(self, output: Piecewise, times: Floats, frequency: float) -> Bools:
+        """Whether any jump in R * `output` that this frequency cannot tell from a time is right on
+        it. That is so if all jumps, and the time, lie on a grid that is resolved."""
+        ages = np.union1d(self.kernel.points, output.points)
+        ages, finest = ages[ages > 0], _RESOLVED / frequency
+        if not len(ages) or self.shortest < finest:
+            return np.zeros(len(times), dtype=bool)
+        step = common_step(ages, ages[-1] / finest) or math.nan
+        return np.asarray(np.abs(np.rint(times / step) * step - times) <= 16 * EPS * times)
 
     def transposed(self) -> Equation:
         """The equation whose R has as its density the chance that, from a spell of each type,

@@ -13,7 +13,8 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from statespace.arrays import EPS, TINY, Floats
-from statespace.numerics import inversion, marching, ticks
+from statespace.numerics import inversion, marching, splits, ticks
+from statespace.numerics.cycles import usual_length
 from statespace.numerics.allowance import Allowance
 from statespace.numerics.convolution import convolve
 from statespace.numerics.inversion import Inversion
@@ -30,15 +31,23 @@ TOLERANCE = 1e-6
 _MARCHES = (1.0, 1e-2, 1e-4)  # the tolerance of each level, beside the goal
 _NEAR = 4  # beside the time that marching has reached
 _EFFORTS = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 1.0)
+_BODIES = (1 / 8, 1 / 32, 1 / 128)
 
 
 class RenewalSolver:
-    """`decay_rate` gives the rate at which all of R is known to die out, or else 0."""
+    """`decay_rate` gives the rate at which all of R is known to die out, or else 0. The solver of
+    a part of an equation shares the `allowance` of the whole."""
 
-    def __init__(self, equation: Equation, goal: float, decay_rate: Callable[[], float]) -> None:
+    def __init__(
+        self,
+        equation: Equation,
+        goal: float,
+        decay_rate: Callable[[], float],
+        allowance: Allowance | None = None,
+    ) -> None:
         self._equation, self._goal, self._decay_rate = equation, goal, decay_rate
         self.lattice = Lattice(equation)
-        self._allowance = allowance = Allowance()
+        self._allowance = allowance = allowance or Allowance()
         self._spectrum = cache(partial(Spectrum, equation))
         self._inversion = cache(
             lambda: Inversion(self._spectrum(), goal / 10, self._tilt, allowance)
@@ -46,6 +55,8 @@ class RenewalSolver:
         self._tolerances = [max(goal, 1e-8) * share for share in _MARCHES]
         self._marching = cache(lambda level: Marching(equation, self._tolerances[level], allowance))
         self._ticks = cache(lambda: Ticks(equation, goal / 10, allowance))
+        self._part = cache(lambda part: RenewalSolver(part, goal / 2, decay_rate, allowance))
+        self._tails = cache(partial(splits.Tails, equation))
 
     def density(self, horizon: float, level: int, effort: float = 1.0) -> Piecewise | None:
         """The density of R by marching, perhaps short of the horizon; None if it cannot start."""
@@ -58,10 +69,13 @@ class RenewalSolver:
 
     def response(self, question: Question) -> Result:
         """What the density of R adds."""
-        return self._best(question, self._attempts(), self._goal / 2)
+        self._allowance.renew()
+        attempts = self._in_sequels() if self._sequels else self._attempts(1.0, True)
+        return self._best(question, attempts, self._goal / 2)
 
     def sudden(self, question: Question) -> Result:
         """What the point masses of R add after the time 0, where `lattice` cannot list them."""
+        self._allowance.renew()
         question = question._replace(output=question.output.trimmed(self._equation.floor))
         return self._best(question, self._multitude.attempts(), self._sudden_goal)
 
@@ -78,7 +92,6 @@ class RenewalSolver:
     def _best(
         self, question: Question, attempts: Iterator[tuple[str, Attempt]], goal: float
     ) -> Result:
-        self._allowance.renew()
         count = len(question.times)
         values, errors, methods = (
             np.zeros(count),
@@ -110,13 +123,51 @@ class RenewalSolver:
         rate = min(self._decay_rate(), top) if top * end > 3 else 0.0
         return rate if rate * end > 3 else 0.0
 
-    def _attempts(self) -> Iterator[tuple[str, Attempt]]:
-        for effort in _EFFORTS:
+    def _attempts(self, most: float, parted: bool) -> Iterator[tuple[str, Attempt]]:
+        """Up to the effort `most`; with `parted`, also by taking the tails apart."""
+        for effort in (each for each in _EFFORTS if each <= most):
             yield inversion.METHOD, partial(self._inversion().response, effort)
             yield marching.METHOD, partial(self._marched, 1, effort)
             yield ticks.METHOD, partial(self._counted, effort)
-        yield inversion.METHOD, partial(self._inversion().response, inversion.PATIENT)
-        yield marching.METHOD, partial(self._marched, 2, 1.0)
+            if parted and effort == _EFFORTS[2]:
+                yield from ((ticks.METHOD, partial(self._by_tails, share)) for share in _BODIES)
+        if most == 1:
+            yield inversion.METHOD, partial(self._inversion().response, inversion.PATIENT)
+            yield marching.METHOD, partial(self._marched, 2, 1.0)
+
+    def _solved(self, question: Question, most: float) -> tuple[Floats, Floats]:
+        found = self._best(question, self._attempts(most, most == 1), self._goal / 2)
+        return found.value, found.error
+
+    @cached_property
+    def _sequels(self) -> list[splits.Sequel]:
+        return splits.sequels(self._equation)
+
+    def _in_sequels(self) -> Iterator[tuple[str, Attempt]]:
+        def attempt(question: Question) -> tuple[Floats, Floats]:
+            found = np.zeros((2, len(question.times)))
+            for equation, starts, chances in self._sequels:
+                time, start = np.nonzero(question.times[:, None] > starts)
+                later = question.only(time)._replace(times=question.times[time] - starts[start])
+                parts = self._part(equation)._solved(later, 1.0) if len(time) else ()
+                for total, part in zip(found, parts, strict=False):
+                    np.add.at(total, time, part * chances[start])
+            return found[0], found[1]
+
+        yield "parts", attempt
+
+    def _by_tails(self, share: float, question: Question) -> tuple[Floats, Floats]:
+        """A spell's tail begins this share of a cycle beyond its median."""
+        length = usual_length(self._equation)
+        if not (length and (tails := self._tails(share * length)).exists):
+            return question.unknown()
+        rare, usual = tails.outputs(question.output)
+        values, errors = self._part(tails.both)._solved(question._replace(output=rare), 1 / 16)
+        good = np.flatnonzero(errors < 1e3 * self._goal * (question.known + values))
+        rest = question._replace(output=usual, known=question.known + values).only(good)
+        more, doubt = question.unknown()
+        more[good], doubt[good] = self._part(tails.usual)._solved(rest, 1 / 16)
+        return values + more, errors + doubt
 
     def _counted(self, effort: float, question: Question) -> tuple[Floats, Floats]:
         """Counting cycles is costly for each time, so it leaves those that marching is near."""

@@ -46,7 +46,7 @@ class Ripples:
     """
 
     def __init__(self, spectrum: Spectrum, tilt: float, goal: float, allowance: Allowance) -> None:
-        self._spectrum, self._equation = spectrum, spectrum.equation
+        self._spectrum, self.equation = spectrum, spectrum.equation
         self.tilt, self._goal, self._allowance = tilt, goal, allowance
         self._needs: dict[float, int] = {}
         self._bands: dict[tuple[float, int], tuple[Ints, Floats]] = {}
@@ -67,7 +67,7 @@ class Ripples:
 
     def terms(self, end: float, count: int, most: float, values: Sampled) -> Terms | None:
         """Of these `values`, the bands that matter in the first `count` terms, if few enough."""
-        if count <= _ALWAYS_WHOLE or end < 32 * self._equation.sharp:
+        if count <= _ALWAYS_WHOLE or end < 32 * self.equation.sharp:
             blocks, weights = fourier.first_blocks(count * (count <= most)), np.ones((1, 1))
         elif (end, count) in self._bands:
             blocks, weights = self._bands[end, count]
@@ -88,7 +88,7 @@ class Ripples:
         return self.series(end).along(function, blocks, self._spectrum.resolvents.entries)
 
     def _needed(self, end: float, most: float) -> int | None:
-        if end <= 32 * self._equation.shortest:
+        if end <= 32 * self.equation.shortest:
             return FEWEST_TERMS
         if end not in self._needs and (count := self._bounded(end, most)):
             self._needs[end] = count
@@ -101,7 +101,7 @@ class Ripples:
         """A long spell of sharp length may set short cycles ringing anew, and the windows before
         it show nothing of that. So those around it keep the terms for whatever rings for long
         after a start in every type."""
-        equation = self._equation
+        equation = self.equation
         if not 2048 * equation.shortest < equation.sharp <= end <= 64 * equation.sharp:
             return FEWEST_TERMS
         each = float(window(np.array(equation.sharp / 16)))
@@ -114,7 +114,7 @@ class Ripples:
 
     @cached_property
     def _from_anywhere(self) -> Ripples:
-        equation = replace(self._equation, start=np.ones(self._equation.size))
+        equation = replace(self.equation, start=np.ones(self.equation.size))
         return Ripples(Spectrum(equation), 0.0, self._goal, self._allowance)
 
     def _present(self, end: float, terms: Terms) -> int:
@@ -144,7 +144,7 @@ class Ripples:
         Far beyond the longest spell, what has settled is a Markov chain. Its eigenvalues lie in
         the cone |Im| ≤ |Re| cot(π / n) of Dmitriev and Dynkin, which limits the cycles that last.
         """
-        size = self._equation.size
+        size = self.equation.size
         settled = float(window(np.array(128 * size * self._spectrum.longest)))
         count = max(FEWEST_TERMS, 1 << (32 * size - 1).bit_length())
         if end <= settled:
@@ -177,7 +177,7 @@ class Ripples:
         Several fixed lengths can beat at frequencies far above those of their cycles. A beat
         dies out at least as fast as the powers of the kernel's modulus.
         """
-        equation, kernel = self._equation, self._equation.kernel
+        equation, kernel = self.equation, self.equation.kernel
         masses = kernel.masses.sum(axis=0)
         if np.count_nonzero(kernel.masses[kernel.points > 0].any(axis=1)) < 2:
             return FEWEST_TERMS
@@ -199,4 +199,4 @@ class Ripples:
     @cached_property
     def _mean_spell(self) -> float:
         """The longest of those that have a next."""
-        return float(self._equation.alive.areas.sum(axis=0)[self._equation.source].max())
+        return float(self.equation.alive.areas.sum(axis=0)[self.equation.source].max())

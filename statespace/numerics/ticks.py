@@ -61,8 +61,7 @@ class Ticks:
         return Cycles(self._equation)
 
     def _new_parts(self, output: Piecewise, integrate: bool) -> list[_Part]:
-        table, first = advanced(output, self._equation.floor)
-        return [_Part(self._cycles, table, first, integrate, early) for early in (True, False)]
+        return [_Part(self._cycles, output, integrate, early) for early in (True, False)]
 
     def _at(self, parts: list[_Part], time: float, known: float, most: float) -> Floats:
         """The larger part comes first, as the other may then need fewer digits, or none."""
@@ -91,15 +90,16 @@ class Ticks:
 
 
 class _Part:
-    """What follows the `early` ticks or else the others, for an `output` that has been advanced
-    by the age `first`. Of an early integral, it is the negative of what is still to come."""
+    """What follows the `early` ticks or else the others. Of an early integral, it is the negative
+    of what is still to come."""
 
     def __init__(
-        self, cycles: Cycles, output: Piecewise, first: float, integrate: bool, early: bool
+        self, cycles: Cycles, output: Piecewise, integrate: bool, early: bool
     ) -> None:
-        self._cycles, self._output, self._first = cycles, output, first
+        self._cycles, self._whole = cycles, output
+        self._output, self._first = advanced(output, cycles.equation.floor)
         self._integrate, self._early = integrate, early
-        self._gains = np.add(*saddles.on_lines(output, cycles.lines))
+        self._gains = np.add(*saddles.on_lines(self._output, cycles.lines))
         self._powered = cycles.before if early else cycles.after
         self._real = self._powered(cycles.lines, cycles.on_lines, self._gains)
         self._barred = integrate & (cycles.lines > 0 if early else cycles.lines < 0)
@@ -136,8 +136,10 @@ class _Part:
         terms = self._blurring(series, line, count, goal, most)
         while terms <= most:
             blocks = fourier.first_blocks(terms)
+            top = float(series.at(terms).imag)
+            sharp = self._cycles.equation.on_break(self._whole, np.array([time]), top)
             found = Series(0.0, series.period).invert(
-                Terms(terms, blocks, sampled(blocks)), np.array([clock])
+                Terms(terms, blocks, sampled(blocks)), np.array([clock]), sharp
             )
             value, truncation, noise = scale * np.ravel(found)
             spread = scale / series.period * np.hypot.reduce(np.abs(sampled(blocks)), axis=None)

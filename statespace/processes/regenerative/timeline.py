@@ -13,7 +13,7 @@ from functools import cached_property, lru_cache, partial
 import numpy as np
 from scipy import sparse
 
-from statespace.arrays import Bools, Floats
+from statespace.arrays import TINY, Bools, Floats
 from statespace.errors import AccuracyError
 from statespace.numerics import laplace, piecewise
 from statespace.numerics.chain import Sparse
@@ -287,6 +287,8 @@ class View:
         longest = 2 * max(stretch.race.end(0.0) for stretch in self._course.stretches)
         listed = recent or [atoms or self.atoms(0.0) or self._first] * len(times)
         result = sudden.summed(listed, times, within, self._breaks, longest)
+        if self._repeats:
+            result.error[self.solver.lattice.faded(times)] += TINY
         later, solvers = times > 0, []
         if self._repeats and later.any() and self.equation.kernel.terms.any():
             solvers.append(self.solver.response)
