@@ -133,7 +133,7 @@ def mtbf(system: System) -> Result:
 def _spell(system: System, condition: Term) -> Result:
     frequency = failure_frequency(system)
     if frequency.value == 0 and frequency.error == 0:
-        return missing(_NO_SPELLS)
+        return missing(frequency.note or _NO_SPELLS)
     return system.process.alternating(condition) / frequency
 
 

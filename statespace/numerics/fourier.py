@@ -90,7 +90,7 @@ class Series:
 
         The truncation is the modulus of the upper half of the terms, which sees a jump even at
         the time itself. The noise includes the rounding of each term's phase. A long series is
-        extrapolated where that does better. `sharp` says that a jump close to a time is right on it.
+        extrapolated where that does better. `sharp` says that a jump near a time is right on it.
         """
         (fine, coarse), rounding = self.sums(terms, times, terms.length, terms.length // 2)
         shaken = np.abs(terms.values[:, :, 0]) * self.at(terms.numbers).imag
@@ -119,7 +119,7 @@ def _extrapolated(sums: Complexes, sharp: Bools | bool) -> tuple[Floats, Floats]
     first, second = (steps[:, k : k + 3] @ _POWERS_FIT for k in (0, 1))
     jumps, others = (-math.pi / math.log(2) * fit[:, 0].imag for fit in (first, second))
     limits = sums[:, 0] + first @ [0, 1, 1 / 3]
-    gaps = np.abs(limits - sums[:, 1] - second @ [0, 1, 1 / 3]) + np.abs(jumps - others)
+    gaps = np.abs(limits - sums[:, 1] - second @ [1, 1, 1 / 3]) + np.abs(jumps - others)
     doubt = 2 * gaps + 4 * np.abs(first[:, 0].real) + np.where(sharp, 0.0, np.abs(jumps))
     return limits.real + sharp * jumps / 2, doubt
 

@@ -18,9 +18,6 @@ from statespace.numerics.ripples import DAMPING, FAINT, PERIODS, Ripples, window
 from statespace.numerics.spectrum import Spectrum
 
 METHOD = "Laplace inversion"
-PATIENT = 32.0
-"""The effort at which even a slow series gets all the terms."""
-
 _MOST_TERMS = 2**20
 _MOST_WORK = 6e8  # terms × the work for one
 
@@ -56,26 +53,22 @@ class Inversion:
     def _within(
         self, question: Question, chosen: Ints, end: float, tilt: float, most: float
     ) -> tuple[Floats, Floats, Bools]:
-        """More terms are taken until the error is small, or else it has *drowned* in noise. On a
-        kink it falls slowly and steadily, and then gets only a share of the terms."""
+        """More terms are taken until the error is small, or else it has *drowned* in noise."""
         output, times, integrate, known = question = question.only(chosen)
         (values, errors), drowned = question.unknown(), np.zeros(len(times), dtype=bool)
         answer = self._answer(output, integrate, end, tilt)
         if self._spectrum.costly and answer.is_below(FINEST * self._goal * known, times):
             return values, self._goal * known, drowned
         ripples, open_, limit = self._ripples(tilt), np.arange(len(times)), min(most, self._most)
-        count, gains = ripples.needed(end, float(times.min()), limit), np.zeros(len(times))
+        count = ripples.needed(end, float(times.min()), limit)
         while count and len(open_):
             if not (terms := ripples.terms(end, count, limit, answer.sampled)):
                 break
             values[open_], truncation, noise = answer.invert(terms, times[open_])
-            gain = np.nan_to_num(errors[open_] / (truncation + noise + TINY), posinf=0.0)
-            steady = (gains[open_] == 0) | (np.abs(gain - gains[open_]) < gain / 4)
-            errors[open_], gains[open_] = truncation + noise, gain
+            errors[open_] = truncation + noise
             short = errors[open_] > self._goal * (known[open_] + np.abs(values[open_]))
             drowned[open_] = short & (truncation < 4 * noise)
-            weary = steady & (gain > 1.6) & (gain < 5) & (count > most / PATIENT)
-            open_, count = open_[short & ~drowned[open_] & ~weary], 2 * count
+            open_, count = open_[short & ~drowned[open_]], 2 * count
         return values, errors, drowned
 
     def _new_answer(self, output: Piecewise, integrate: bool, end: float, tilt: float) -> _Answer:

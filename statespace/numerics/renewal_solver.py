@@ -14,13 +14,13 @@ import numpy as np
 
 from statespace.arrays import EPS, TINY, Floats
 from statespace.numerics import inversion, marching, splits, ticks
-from statespace.numerics.cycles import usual_length
 from statespace.numerics.allowance import Allowance
-from statespace.numerics.convolution import convolve
+from statespace.numerics.convolution import convolve, slop
+from statespace.numerics.cycles import usual_length
 from statespace.numerics.inversion import Inversion
-from statespace.numerics.lattice import Lattice
 from statespace.numerics.marching import Marching
-from statespace.numerics.multitude import Multitude
+from statespace.numerics.masses.lattice import Lattice
+from statespace.numerics.masses.multitude import Multitude
 from statespace.numerics.piecewise import Piecewise
 from statespace.numerics.renewal import Attempt, Equation, Question
 from statespace.numerics.spectrum import Spectrum
@@ -31,7 +31,7 @@ TOLERANCE = 1e-6
 _MARCHES = (1.0, 1e-2, 1e-4)  # the tolerance of each level, beside the goal
 _NEAR = 4  # beside the time that marching has reached
 _EFFORTS = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 1.0)
-_BODIES = (1 / 8, 1 / 32, 1 / 128)
+_BODIES = {1 / 16: 1 / 8, 1 / 4: 1 / 32, 1.0: 1 / 128}  # by effort: where tails begin, in cycles
 
 
 class RenewalSolver:
@@ -70,8 +70,7 @@ class RenewalSolver:
     def response(self, question: Question) -> Result:
         """What the density of R adds."""
         self._allowance.renew()
-        attempts = self._in_sequels() if self._sequels else self._attempts(1.0, True)
-        return self._best(question, attempts, self._goal / 2)
+        return self._best(question, self._attempts(), self._goal / 2)
 
     def sudden(self, question: Question) -> Result:
         """What the point masses of R add after the time 0, where `lattice` cannot list them."""
@@ -86,8 +85,8 @@ class RenewalSolver:
 
     @cached_property
     def _multitude(self) -> Multitude:
-        floor, goal = self._equation.floor, self._sudden_goal
-        return Multitude(self.lattice.delays, goal, floor, self._tilt, self._allowance)
+        delays, goal = self.lattice.delays, self._sudden_goal
+        return Multitude(self._equation, delays, goal, self._tilt, self._allowance)
 
     def _best(
         self, question: Question, attempts: Iterator[tuple[str, Attempt]], goal: float
@@ -123,56 +122,62 @@ class RenewalSolver:
         rate = min(self._decay_rate(), top) if top * end > 3 else 0.0
         return rate if rate * end > 3 else 0.0
 
-    def _attempts(self, most: float, parted: bool) -> Iterator[tuple[str, Attempt]]:
-        """Up to the effort `most`; with `parted`, also by taking the tails apart."""
-        for effort in (each for each in _EFFORTS if each <= most):
-            yield inversion.METHOD, partial(self._inversion().response, effort)
+    def _attempts(self) -> Iterator[tuple[str, Attempt]]:
+        if self._sequels:
+            yield "parts", self._by_sequels
+            return
+        yield inversion.METHOD, partial(self._inversion().response, _EFFORTS[0])
+        yield marching.METHOD, partial(self._marched, 1, _EFFORTS[0])
+        yield ticks.METHOD, partial(self._counted, _EFFORTS[0])
+        for effort in _EFFORTS[1:]:
+            yield from self._inversions(effort)
+            if effort in _BODIES:
+                yield "parts", partial(self._by_tails, effort)
             yield marching.METHOD, partial(self._marched, 1, effort)
-            yield ticks.METHOD, partial(self._counted, effort)
-            if parted and effort == _EFFORTS[2]:
-                yield from ((ticks.METHOD, partial(self._by_tails, share)) for share in _BODIES)
-        if most == 1:
-            yield inversion.METHOD, partial(self._inversion().response, inversion.PATIENT)
-            yield marching.METHOD, partial(self._marched, 2, 1.0)
+        yield marching.METHOD, partial(self._marched, 2, 1.0)
 
-    def _solved(self, question: Question, most: float) -> tuple[Floats, Floats]:
-        found = self._best(question, self._attempts(most, most == 1), self._goal / 2)
+    def _inversions(self, effort: float) -> Iterator[tuple[str, Attempt]]:
+        yield inversion.METHOD, partial(self._inversion().response, effort)
+        yield ticks.METHOD, partial(self._counted, effort)
+
+    def _solved(self, question: Question, effort: float | None = None) -> tuple[Floats, Floats]:
+        """By all means, or by inversion alone up to an effort."""
+        some = (way for each in _EFFORTS if each <= (effort or 0) for way in self._inversions(each))
+        found = self._best(question, some if effort else self._attempts(), self._goal / 2)
         return found.value, found.error
 
     @cached_property
     def _sequels(self) -> list[splits.Sequel]:
         return splits.sequels(self._equation)
 
-    def _in_sequels(self) -> Iterator[tuple[str, Attempt]]:
-        def attempt(question: Question) -> tuple[Floats, Floats]:
-            found = np.zeros((2, len(question.times)))
-            for equation, starts, chances in self._sequels:
-                time, start = np.nonzero(question.times[:, None] > starts)
-                later = question.only(time)._replace(times=question.times[time] - starts[start])
-                parts = self._part(equation)._solved(later, 1.0) if len(time) else ()
-                for total, part in zip(found, parts, strict=False):
-                    np.add.at(total, time, part * chances[start])
-            return found[0], found[1]
+    def _by_sequels(self, question: Question) -> tuple[Floats, Floats]:
+        found, rest = np.zeros((2, len(question.times))), self._equation.start == 0
+        question = question._replace(output=question.output @ np.eye(len(rest))[:, rest])
+        for equation, starts, chances in self._sequels:
+            time, start = np.nonzero(question.times[:, None] > starts)
+            # A time that is meant to lie on a jump stays after it.
+            times = question.times + slop(question.times) * question.output.masses.any()
+            later = question.only(time)._replace(times=times[time] - starts[start])
+            for total, part in zip(found, self._part(equation)._solved(later), strict=True):
+                np.add.at(total, time, part * chances[start])
+        return found[0], found[1]
 
-        yield "parts", attempt
-
-    def _by_tails(self, share: float, question: Question) -> tuple[Floats, Floats]:
-        """A spell's tail begins this share of a cycle beyond its median."""
+    def _by_tails(self, effort: float, question: Question) -> tuple[Floats, Floats]:
         length = usual_length(self._equation)
-        if not (length and (tails := self._tails(share * length)).exists):
+        if not (length and (tails := self._tails(_BODIES[effort] * length)).exists):
             return question.unknown()
-        rare, usual = tails.outputs(question.output)
-        values, errors = self._part(tails.both)._solved(question._replace(output=rare), 1 / 16)
+        (rare, usual), effort = tails.outputs(question.output), min(4 * effort, 1.0)
+        values, errors = self._part(tails.both)._solved(question._replace(output=rare), effort)
         good = np.flatnonzero(errors < 1e3 * self._goal * (question.known + values))
         rest = question._replace(output=usual, known=question.known + values).only(good)
         more, doubt = question.unknown()
-        more[good], doubt[good] = self._part(tails.usual)._solved(rest, 1 / 16)
+        more[good], doubt[good] = self._part(tails.usual)._solved(rest, effort)
         return values + more, errors + doubt
 
     def _counted(self, effort: float, question: Question) -> tuple[Floats, Floats]:
         """Counting cycles is costly for each time, so it leaves those that marching is near."""
         values, errors = question.unknown()
-        near = _NEAR * self._marching(0).reach if effort < 1 / 4 else 0.0
+        near = _NEAR**2 * self._marching(0).reach if effort < 1 / 4 else 0.0
         far = np.flatnonzero(question.times > near)
         values[far], errors[far] = self._ticks().response(effort, question.only(far))
         return values, errors

@@ -17,7 +17,7 @@ _RARE = 1e-2  # the share of a column that may count as its tail
 
 
 class Sequel(NamedTuple):
-    """An equation that starts at some times, with some chances."""
+    """An equation without the first types, which starts at some times with some chances."""
 
     equation: Equation
     times: Floats
@@ -29,17 +29,25 @@ def sequels(equation: Equation) -> list[Sequel]:
     from that. Each starts afresh, so its first cycles are as easy as those after the time 0."""
     kernel, first = equation.kernel, equation.start > 0
     leaving = first[equation.source]
-    if first[equation.target].any() or kernel.terms[:, :, leaving].any():
+    if leaving.all() or first[equation.target].any() or kernel.terms[:, :, leaving].any():
         return []
-    kept = sparse.diags_array(1.0 * ~np.concatenate([leaving, first, first]))
-    rest = replace(equation, tables=equation.tables @ kept)
-    chances = (kernel.masses * equation.start[equation.source]) @ equation.by_target
+    columns = np.flatnonzero(~np.concatenate([leaving, first, first]))
+    numbers = np.cumsum(~first) - 1
+    rest = replace(
+        equation,
+        start=equation.start[~first],
+        source=numbers[equation.source[~leaving]],
+        target=numbers[equation.target[~leaving]],
+        tables=equation.tables
+        @ sparse.eye_array(equation.tables.columns, format="csc")[:, columns],
+    )
+    chances = ((kernel.masses * equation.start[equation.source]) @ equation.by_target)[:, ~first]
     used = chances.any(axis=1)
     if not kernel.points[used].min(initial=np.inf) > _LONG * rest.sharp > 0:
         return []
     return [
         Sequel(replace(rest, start=start), kernel.points[each > 0], each[each > 0])
-        for start, each in zip(np.eye(equation.size), chances.T, strict=True)
+        for start, each in zip(np.eye(rest.size), chances.T, strict=True)
         if each.any()
     ]
 
@@ -71,7 +79,7 @@ class Tails:
         source = np.concatenate([equation.source, equation.source, size + equation.source])
         target = np.concatenate([equation.target, size + equation.target, size + equation.target])
         order = np.argsort(source, kind="stable")
-        links = sparse.csr_array(sparse.kron([[1, 0, 1], [0, 1, 1]], entries))[:, order]
+        links = sparse.csr_array(sparse.kron(np.array([[1.0, 0, 1], [0, 1, 1]]), entries))[:, order]
         twice = sparse.hstack([kinds, kinds])
         tables = parts @ sparse.block_diag([links, twice, twice], format="csr")
         start = np.pad(equation.start, (0, size))

@@ -64,7 +64,7 @@ class Tally:
     @cached_property
     def lattice(self) -> tuple[float, float] | None:
         """One possible sum, and a step of which all their differences are multiples."""
-        from statespace.numerics.grid import common_step
+        from statespace.numerics.piecewise import common_step
 
         varying = [
             law.times

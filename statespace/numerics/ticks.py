@@ -93,9 +93,7 @@ class _Part:
     """What follows the `early` ticks or else the others. Of an early integral, it is the negative
     of what is still to come."""
 
-    def __init__(
-        self, cycles: Cycles, output: Piecewise, integrate: bool, early: bool
-    ) -> None:
+    def __init__(self, cycles: Cycles, output: Piecewise, integrate: bool, early: bool) -> None:
         self._cycles, self._whole = cycles, output
         self._output, self._first = advanced(output, cycles.equation.floor)
         self._integrate, self._early = integrate, early

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from statespace.arrays import EPS, Floats, Ints
-from statespace.numerics.grid import common_step
+from statespace.numerics.piecewise import common_step
 from statespace.numerics.renewal import Equation
 from statespace.result import Result, better, derived, shortfall, stack
 

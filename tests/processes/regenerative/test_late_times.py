@@ -6,7 +6,7 @@ import pytest
 from scipy import signal, special, stats
 
 import statespace
-from statespace.numerics import allowance, ticks
+from statespace.numerics import allowance, splits, ticks
 from tests.support.checks import assert_covers
 
 SHAPE = 10_000
@@ -55,6 +55,7 @@ def test_a_staircase_far_in_the_tail(method):
 
 def test_a_ripple_that_starts_late_is_not_passed_off_as_smooth(monkeypatch):
     monkeypatch.setattr(allowance, "SECONDS", 0.5)
+    monkeypatch.setattr(splits, "sequels", lambda _: [])
     unit = statespace.load({"renewal": {"life": NARROW, "first_life": 1e9}})
     with pytest.raises(statespace.AccuracyError) as caught:
         unit.failure_frequency(1e9 + 700.2 * SHAPE)
@@ -93,3 +94,48 @@ def test_far_too_few_failures_of_a_heavy_tailed_life():
     truth = 41 * others @ law.sf(1133 - np.arange(len(others)) * step)
     unit = statespace.load({"renewal": {"life": "lognormal(mu=0, sigma=0.5)"}})
     assert_covers(unit.failures_cdf(40, 1133), truth, 1e-6, 1e-10)
+
+
+def test_on_the_day_of_a_late_test():
+    """Repair k starts once k of m tests have found a failure, and k - 1 repairs have been made. The
+    rate of findings jumps at each multiple of the interval, and the chance of repair has a kink."""
+    transitions = [
+        {"from": "fine", "to": "hidden", "rate": 1e-6},
+        {"from": "fine", "to": "fine", "after": 720, "clock": "test"},
+        {"from": "hidden", "to": "repair", "after": 720, "clock": "test", "name": "found"},
+        {"from": "repair", "to": "fine", "rate": 1 / 8},
+    ]
+    states = {"fine": "up", "hidden": "down", "repair": "down"}
+    rewards = {"findings": [{"event": "found", "amount": 1}]}
+    model = statespace.load({"states": states, "transitions": transitions, "rewards": rewards})
+    k, m = np.ogrid[1:60, 2990:3001]
+    starts = stats.nbinom.pmf(m - k, k, -np.expm1(-720e-6))
+    made = stats.poisson.pmf(k - 1, 90 * (3000 - m))
+    assert_covers(model.probability("repair", 720 * 3000), np.sum(starts * made), 1e-6, 1e-11)
+    rate = np.sum(starts[1:] * made[:-1]) / 8
+    assert_covers(model.reward_rate("findings", 720 * 3000), rate, 1e-6, 1e-11)
+
+
+def test_short_cycles_soon_after_a_long_first_life():
+    unit = statespace.load({"renewal": {"life": NARROW, "first_life": "empirical([1e9, 2e9])"}})
+    truth = density_of_any([SHAPE * n for n in range(696, 705)], 700.25 * SHAPE) / 2
+    assert_covers(unit.failure_frequency(1e9 + 700.25 * SHAPE), truth, 1e-6)
+
+
+def test_a_trough_that_only_a_long_repair_reaches():
+    """A sum of n inverse Gaussian times is one with n times the mean and n² times the shape."""
+    mean, shape, time = 0.1, 0.02, 100 * 40 + 50
+    repair = stats.invgauss(mean / shape, scale=shape)
+    unit = statespace.load(
+        {"parameters": {"fix": repair}, "renewal": {"life": 100, "repair": "fix"}}
+    )
+    with mp.workdps(80):
+
+        def beyond(n):
+            x, m, s = mp.mpf(time - 4000), n * mp.mpf(mean), n**2 * mp.mpf(shape)
+            low, high = (mp.ncdf(-mp.sqrt(s / x) * (x / m + sign)) for sign in (-1, 1))
+            return low - mp.exp(2 * s / m) * high
+
+        truth = beyond(40) - beyond(39)
+    assert truth < 1e-18
+    assert_covers(unit.unavailability(time), truth, 1e-6)

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from statespace.arrays import EPS, Bools, Floats
-from statespace.numerics.delays import delays_of
-from statespace.numerics.grid import Grid, grid_of
-from statespace.numerics.listing import Listing
+from statespace.numerics.masses.delays import delays_of
+from statespace.numerics.masses.grid import Grid, grid_of
+from statespace.numerics.masses.listing import Listing
 from statespace.numerics.renewal import Atoms, Equation
 
 _MOST_ATOMS = 30_000

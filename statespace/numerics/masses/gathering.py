@@ -12,8 +12,8 @@ from statespace.arrays import EPS, Floats, Ints
 from statespace.numerics.allowance import Allowance
 from statespace.numerics.compiled import Kernel
 from statespace.numerics.convolution import slop
-from statespace.numerics.delays import Delays
-from statespace.numerics.listing import Listing, goes_on
+from statespace.numerics.masses.delays import Delays
+from statespace.numerics.masses.listing import Listing, goes_on
 from statespace.numerics.piecewise import Piecewise
 from statespace.numerics.renewal import Question
 
@@ -21,7 +21,7 @@ METHOD = "listing"
 _CUTS = (1e-17, 1e-32, 1e-60)
 
 
-class Crowd:
+class Gathering:
     """`goal` is the relative error that is aimed at. Masses below `floor` never matter."""
 
     def __init__(self, delays: Delays, goal: float, floor: float, allowance: Allowance) -> None:

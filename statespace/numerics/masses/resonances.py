@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from statespace.arrays import EPS, Bools
-from statespace.numerics.delays import Delays
 from statespace.numerics.laplace import Complexes
-from statespace.numerics.loops import Loop, Scan, loops
+from statespace.numerics.masses.delays import Delays
+from statespace.numerics.masses.loops import Loop, Scan, loops
 
 _ITERATIONS = 8
 _NUMBERS_AT_ONCE = 5e5

@@ -17,14 +17,14 @@ import numpy as np
 from statespace.arrays import EPS, TINY, Floats
 from statespace.numerics import fourier, laplace
 from statespace.numerics.allowance import Allowance
-from statespace.numerics.changes import Changes
-from statespace.numerics.delays import Delays
 from statespace.numerics.fourier import Series, Terms
-from statespace.numerics.grid import common_step
 from statespace.numerics.laplace import REACH, Complexes
+from statespace.numerics.masses.changes import Changes
+from statespace.numerics.masses.delays import Delays
+from statespace.numerics.masses.resonances import Resonances
+from statespace.numerics.piecewise import Piecewise, common_step
 from statespace.numerics.renewal import Question
 from statespace.numerics.resolvents import Resolvents
-from statespace.numerics.resonances import Resonances
 
 METHOD = "resonances"
 _MOST_WORK = 3e10  # in nanoseconds, roughly
@@ -34,18 +34,27 @@ _MOST_STEPS = 1e9  # in the longest length
 _NEARBY = 3.7 * np.arange(8)  # in periods of the last term
 _DEEPEST = 30.0  # the logarithm of the damping by the time asked for
 _SAFETY = 4
+_LOW = 1e-3  # |s| × the longest length, below which 1 - K would lose digits
 _PATIENCE = 24  # the work of the search for poles, beside that of the series
 
 
 class Overtones:
     """`goal` is the relative error that is aimed at, and `tilt` gives the rate at which all of R
-    dies out, if that matters by a given time."""
+    dies out, if that matters by a given time. `rest` is the chance that no delay follows a type.
+    """
 
     def __init__(
-        self, delays: Delays, goal: float, tilt: Callable[[float], float], allowance: Allowance
+        self,
+        delays: Delays,
+        rest: Floats,
+        goal: float,
+        tilt: Callable[[float], float],
+        allowance: Allowance,
     ) -> None:
         self.delays, self.goal, self.allowance, self._tilt = delays, goal, allowance, tilt
         self.step = common_step(np.unique(delays.lengths), _MOST_STEPS)
+        self._rest = rest
+        self._drowned: set[tuple[Piecewise, bool, bytes]] = set()
         self._resolvents = Resolvents(delays.size, *delays.pairs[:2])
 
     def response(self, effort: float, question: Question) -> tuple[Floats, Floats]:
@@ -60,13 +69,16 @@ class Overtones:
             end, work = float(part.times.max()), effort * _MOST_WORK
             count = min(work / 4 / (cost + 8 * len(chosen)), _MOST_TERMS)
             count = min(count, _PERIODS * end / 4 / self.step) if self.step else count
-            if count >= _FEWEST_TERMS and self.allowance.lasts():
+            key = question.output, question.integrate, part.times.tobytes()
+            if count >= _FEWEST_TERMS and key not in self._drowned and self.allowance.lasts():
                 tilt = 0.0 if question.integrate else self._tilt(end)
                 with np.errstate(all="ignore"):
                     window = _Window(self, changes, part, tilt, 1 << int(math.log2(count)))
                     values[chosen], errors[chosen] = window.summed(
                         min(_PATIENCE * work, _MOST_WORK), effort == 1
                     )
+                if window.drowned:
+                    self._drowned.add(key)
         return np.nan_to_num(values), np.where(np.isnan(values + errors), math.inf, errors + TINY)
 
     def spells(self, s: Complexes) -> Complexes:
@@ -74,7 +86,10 @@ class Overtones:
         delays, (source, target, _) = self.delays, self.delays.pairs
         kernel, kinds = laplace.of_masses(s, *self._masses), np.eye(delays.size)
         begun = (kernel * delays.start[source]) @ kinds[target]
-        return self._resolvents.solve(kernel, 1 - kernel @ kinds[source], begun)
+        deficit, low = 1 - kernel @ kinds[source], np.abs(s) * delays.lengths.max() < _LOW
+        shortfalls = -np.expm1(np.multiply.outer(-s[low], delays.lengths)) * delays.masses
+        deficit[low] = shortfalls @ kinds[delays.source] + self._rest
+        return self._resolvents.solve(kernel, deficit, begun)
 
     @cached_property
     def _masses(self) -> tuple[Floats, Floats]:
@@ -104,6 +119,12 @@ class _Window:
         self._low, self._band, self._noise, self._grain = self._low_frequencies()
         self._allowed = overtones.goal * np.abs(question.known / self._fading + self._low.real)
 
+    @property
+    def drowned(self) -> bool:
+        """Whether rounding alone spoils every value, so that more terms would not help."""
+        sizes = self._allowed + self._overtones.goal * _SAFETY * _typical(self._band)
+        return not np.any(self._noise < sizes)
+
     def summed(self, work: float, stubborn: bool) -> tuple[Floats, Floats]:
         """Unless `stubborn`, it does not start on what it cannot finish."""
         top, step = float(self._series.at(self._count).imag), self._overtones.step
@@ -111,7 +132,8 @@ class _Window:
         best = self._low.real, self._noise + unseen + self._beyond(top)
         highest = math.pi / step if step else math.inf
         needed = min(highest, np.min(2 * math.pi * self._grain[0] / self._allowed))
-        if stubborn or self._resonances.scan_work(needed, 3 / self._first) < work:
+        affordable = stubborn or self._resonances.scan_work(needed, 3 / self._first) < work
+        if affordable and not self.drowned:
             rounds = self._rounds(top, highest, work, stubborn)
             while np.any(best[1] > self._allowed) and (found := next(rounds, None)):
                 best = np.where(found[1] < best[1], found[0], best[0]), np.fmin(found[1], best[1])
@@ -241,7 +263,8 @@ class _Window:
         series, late = self._series, 1 / (self._end + self._series.period)
         spells = np.abs(self._overtones.spells(np.array([series.line - self._tilt + 0j]))[0])
         cancelled = spells @ self._changes.variation / abs(series.line - self._tilt)
-        cancelled += spells.max() / self._overtones.delays.start.sum() * abs(first[:-3].sum())
+        cycles = spells.max() / self._overtones.delays.start.sum()
+        cancelled += min(cycles, self._count) * abs(first[:-3].sum())
         whole = abs(self._transforms(np.array([late + 0j]))[0, :-3].sum())
         aliases = _SAFETY * math.e * late * whole * math.exp(-_DAMPING * _PERIODS)
         return np.asarray(

@@ -10,11 +10,11 @@ import numpy as np
 
 from statespace import progress
 from statespace.arrays import EPS, Floats
-from statespace.numerics import crowd
 from statespace.numerics.allowance import Allowance
 from statespace.numerics.convolution import slop
-from statespace.numerics.delays import Delays
-from statespace.numerics.listing import MOST_MOVES, Listing, goes_on
+from statespace.numerics.masses import gathering
+from statespace.numerics.masses.delays import Delays
+from statespace.numerics.masses.listing import MOST_MOVES, Listing, goes_on
 from statespace.numerics.piecewise import Piecewise
 from statespace.numerics.renewal import Question
 
@@ -37,7 +37,7 @@ def response(
     order = order[: _meet(forward, backward, question.times[order], allowance, effort)]
     if len(order):
         question = question.only(order)
-        found, doubt, lost = crowd.summed(forward, question)
+        found, doubt, lost = gathering.summed(forward, question)
         later, sizes = height * _crossing(forward, backward, question.times)
         spells = 1 + question.times / delays.lengths.min()
         lost += height * backward.dropped * spells + 64 * EPS * (

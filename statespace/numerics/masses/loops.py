@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from statespace.arrays import Floats
 from statespace.numerics.chain import Chain
-from statespace.numerics.delays import Delays
 from statespace.numerics.laplace import Complexes
+from statespace.numerics.masses.delays import Delays
 
 _WALKS = 4096
 _LONGEST_WALK = 20_000

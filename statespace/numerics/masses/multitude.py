@@ -12,37 +12,37 @@ from functools import partial
 import numpy as np
 
 from statespace.arrays import Floats
-from statespace.numerics import changes, crowd, meeting, overtones
 from statespace.numerics.allowance import Allowance
-from statespace.numerics.crowd import Crowd
-from statespace.numerics.delays import Delays
-from statespace.numerics.overtones import Overtones
-from statespace.numerics.renewal import Attempt, Question
+from statespace.numerics.masses import changes, gathering, meeting, overtones
+from statespace.numerics.masses.delays import Delays
+from statespace.numerics.masses.gathering import Gathering
+from statespace.numerics.masses.overtones import Overtones
+from statespace.numerics.renewal import Attempt, Equation, Question
 
 _EFFORTS = ((1 / 128, 1 / 256), (1 / 4, 1 / 64), (1.0, 1 / 8), (16.0, 1.0))  # lists, resonances
 
 
 class Multitude:
-    """`goal` is the relative error that is aimed at, and masses below `floor` never matter. `tilt`
+    """`goal` is the relative error that is aimed at. `tilt`
     gives the rate at which all of R dies out, if that matters by a given time."""
 
     def __init__(
         self,
+        equation: Equation,
         delays: Delays,
         goal: float,
-        floor: float,
         tilt: Callable[[float], float],
         allowance: Allowance,
     ) -> None:
         self._delays, self._allowance = delays, allowance
-        self._crowd = Crowd(delays, goal / 10, floor, allowance)
-        self._overtones = Overtones(delays, goal, tilt, allowance)
+        self._gathering = Gathering(delays, goal / 10, equation.floor, allowance)
+        self._overtones = Overtones(delays, _rest(equation, delays), goal, tilt, allowance)
 
     def attempts(self) -> Iterator[tuple[str, Attempt]]:
         for listed, summed in _EFFORTS:
-            yield crowd.METHOD, partial(self._crowd.response, min(listed, 1) / 8)
+            yield gathering.METHOD, partial(self._gathering.response, min(listed, 1) / 8)
             yield meeting.METHOD, partial(self._met, listed, summed)
-            yield crowd.METHOD, partial(self._crowd.response, listed)
+            yield gathering.METHOD, partial(self._gathering.response, listed)
             yield overtones.METHOD, partial(self._overtones.response, summed)
 
     def _met(self, listed: float, summed: float, question: Question) -> tuple[Floats, Floats]:
@@ -57,3 +57,13 @@ class Multitude:
             values[met] += more
             errors[met] += doubt
         return values, errors
+
+
+def _rest(equation: Equation, delays: Delays) -> Floats:
+    """The chance that no delay follows each type, with no subtraction unless a length is 0."""
+    kernel = equation.kernel
+    if kernel.masses[kernel.points == 0].any():
+        return np.asarray(1 - np.bincount(delays.source, delays.masses, delays.size), dtype=float)
+    unreached = np.bincount(delays.source, minlength=delays.size) == 0
+    rest = kernel.areas.sum(axis=0) @ equation.by_source + equation.lost.totals
+    return np.where(unreached, 1.0, rest)

@@ -14,7 +14,7 @@ import numpy as np
 
 from statespace.arrays import EPS, Floats, Ints
 from statespace.numerics.compiled import Kernel
-from statespace.numerics.delays import Delays
+from statespace.numerics.masses.delays import Delays
 
 MOST_MOVES = 2e8
 _TIME, _REST, _WEIGHT = range(3)
