@@ -33,8 +33,9 @@ def distance(law: Law, settled: float | None = None) -> Result:
     if not 0 < mean.value < math.inf:
         return missing(f"The mean is {mean.value:g}, so no exponential law has the same mean.")
     last = 40 * mean.value
-    law.cdf(np.array([mean.value]))
-    settled = law.exponential_from() if settled is None else settled
+    if settled is None:
+        law.cdf(np.array([mean.value]))
+        settled = law.exponential_from()
     settles = 0 < settled < mean.value / 10
     if settles:
         last = settled

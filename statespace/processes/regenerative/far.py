@@ -1,7 +1,7 @@
 """The hazard at times where the survival function underflows, from its course before them.
 
 It may have settled to the decay rate, repeat with the cycles of fixed times, or approach the
-decay rate by powers of 1 / t.
+decay rate by powers of 1 / t. The period and the memory of a course say what to expect of it.
 """
 
 from __future__ import annotations
@@ -14,11 +14,13 @@ import numpy as np
 from statespace.arrays import EPS, Floats, Ints
 from statespace.numerics.piecewise import common_step
 from statespace.numerics.renewal import Equation
+from statespace.processes.regenerative.course import Course
 from statespace.result import Result, better, derived, shortfall, stack
 
 Hazard = Callable[[Floats], Result]
 
 _DEPTHS = np.array([400.0, 320, 240, 170, 110, 70])  # -log of the survival, where it is sampled
+_MOST_EPOCHS = 300
 
 
 def hazard(known: Hazard, rate: Result, times: Floats, period: float, goal: float) -> Result:
@@ -47,6 +49,24 @@ def period_of(equation: Equation, classes: Ints) -> float:
         cycles[cycles > 64 * EPS * np.nanmax(due + length.max(initial=0.0), initial=0.0)]
     )
     return (len(cycles) and common_step(cycles, 1e6)) or 0.0
+
+
+def memory(course: Course) -> float:
+    """A time in which the course starts afresh: the longest mean time, from any epoch, until the
+    commonest one begins, and 8 times that if there are loops on the way. It is at least the 6-norm
+    of each epoch's length, and may be inf."""
+    if not 0 < course.size <= _MOST_EPOCHS or course.diverging(5).any():
+        return math.inf
+    steps = (course.integrals(0, 0.0).values @ course.onward).toarray()
+    steps[:, np.argmax(course.counts.occupation.values)] = 0.0
+    waits = course.lengths()
+    for doublings in range(60):
+        waits, steps = waits + steps @ waits, np.minimum(steps @ steps, 1.0)
+        if steps.max() < EPS:
+            norms = (6 * course.integrals(5, 0.0).of(course.alive)) ** (1 / 6)
+            loops = 2**doublings > course.size
+            return float(max(waits.max() * (8 if loops else 1), norms.max()))
+    return math.inf
 
 
 def _estimates(known: Hazard, rate: Result, times: Floats, period: float) -> Iterator[Result]:

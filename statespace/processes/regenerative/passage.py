@@ -15,6 +15,7 @@ from statespace.distributions.discrete import merged
 from statespace.distributions.law import Breakpoint, Law, at_most_one
 from statespace.errors import AccuracyError
 from statespace.numerics.chain import Mass
+from statespace.numerics.cycles import usual_length
 from statespace.processes.regenerative import decay, far
 from statespace.processes.regenerative.course import Course, Start, weighed
 from statespace.processes.regenerative.nodes import Nodes
@@ -23,6 +24,7 @@ from statespace.processes.regenerative.timeline import Timeline, over_time
 from statespace.result import Result, derived
 
 _BY_STRUCTURE = "graph analysis"
+_RARE = 100  # the mean, beside the time in which the start is forgotten
 
 
 def first_passage(nodes: Nodes, start: Start, target: Bools, avoid: Bools, tolerance: float) -> Law:
@@ -127,6 +129,8 @@ class Passage(Law):
         """A tiny distance drowns in the error of the late cdf. If the hazard is periodic, or a
         heavy tail keeps it from its limit, the distance is the early peak that has stopped growing
         from one span to four times as much. No later gap may be known to exceed it."""
+        if (early := self._early_distance()) is not None:
+            return early
         found, mean = super().exponential_distance(), self.mean()
         period = float(self.breakpoints()[-1].time)
         if found.accurate or not ((heavy := not self.decay_rate().value) or period):
@@ -164,6 +168,24 @@ class Passage(Law):
             [0.0, *(a for s in self._course.stretches for a in s.race.marks(0.0).ages)]
         )
         return tuple(Breakpoint(age, 0.0) for age in ages.tolist())
+
+    def _early_distance(self) -> Result | None:
+        """For a rare end after nearly fixed cycles, whose ripples are costly to follow far.
+
+        Once the course has forgotten its start, each gap is an average of those a cycle earlier,
+        by the renewal equation. So a peak that has stopped growing is never passed.
+        """
+        if not 0 < (mean := self.mean().value) < math.inf or self.proved_ageing():
+            return None
+        if not _RARE * (span := 2 * far.memory(self._course)) < mean:
+            return None
+        if not usual_length(self._timeline.view(np.array([span])).equation):
+            return None
+        for before, peak in pairwise(approximation.distance(self, span * 2**k) for k in range(4)):
+            growth = abs(peak.value - before.value)
+            if growth <= peak.error + before.error:
+                return replace(peak, error=peak.error + growth)
+        return None
 
     @cached_property
     def _spikes(self) -> tuple[Floats, Floats]:

@@ -261,6 +261,18 @@ def test_a_tiny_distance_under_a_periodic_hazard():
     assert_covers(system.time_to("down").exponential_distance(), truth, 1e-6, 2e-8)
 
 
+def test_a_tiny_distance_after_nearly_fixed_cycles():
+    """In the first run the gap is p (a x - x³), where a is the share of a cycle that it takes."""
+    system = model(
+        "run rest dead",
+        ("run", "rest", {"after": 720}),
+        ("run", "dead", {"after": "weibull(shape=3, scale=1e7)"}),
+        ("rest", "run", {"after": "gamma(shape=9, mean=30)"}),
+    )
+    truth = (mp.mpf(720) / 10**7) ** 3 * 2 * (mp.mpf(720) / 750 / 3) ** 1.5
+    assert_covers(system.time_to("down").exponential_distance(), truth, 1e-6, 1e-11)
+
+
 def test_the_hazard_where_survival_underflows():
     """With a fixed repair of 1, the rate θ solves (2λ - θ) exp(λ - θ) = 2λ."""
     rate = mp.findroot(lambda x: (0.02 - x) * mp.exp(0.01 - x) - 0.02, 2e-4)
