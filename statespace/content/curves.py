@@ -18,6 +18,7 @@ from statespace.render.blocks import Axis, Line, LinePlot, Mark
 from statespace.result import Result
 
 POINTS = 160
+TOLERANCE = 2e-3  # relative; no band is drawn for so small an error
 _UNSEEN = 0.005  # a share of a curve's height that the eye does not catch
 _MOST_DECADES = 18
 

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from statespace.arrays import Floats
 from statespace.content import curves
 from statespace.content.report.inquiry import Inquiry
 from statespace.render.blocks import Axis, Figure, Mark, Section
+from statespace.tasks.completion import Completion
 
 _POINTS = 100
 
@@ -15,10 +17,14 @@ def sections(inquiry: Inquiry) -> Iterator[Section]:
     law = inquiry.law("Completion time", "completion_time()")
     mean = inquiry.number("Mean completion time", "mean(completion_time())")
     spread = inquiry.number("Standard deviation", "std(completion_time())")
-    if law is None or mean is None or spread is None or not np.isfinite(mean.value):
+    if not isinstance(law, Completion) or mean is None or spread is None:
         return
-    times = np.linspace(0, 1.1 * mean.value + 4 * min(spread.value, 5 * mean.value), _POINTS)
-    done = inquiry.curve("Chance of being done", "cdf", times, law)
+    if not np.isfinite(mean.value):
+        return
+    times = _times(law.job.work, mean.value, min(spread.value, 5 * mean.value))
+    done = inquiry.curve(
+        "Chance of being done", "cdf", times, Completion(law.job, curves.TOLERANCE)
+    )
     if done is not None:
         axis, marks = Axis("probability of being done"), [Mark("mean", x=mean.value)]
         plot = curves.over_time(
@@ -28,3 +34,10 @@ def sections(inquiry: Inquiry) -> Iterator[Section]:
             "The probability that the job has finished, and passed its last check, by each time."
         )
         yield Section("Completion time", [Figure("completion", plot, caption)])
+
+
+def _times(work: float, mean: float, spread: float) -> Floats:
+    """Around the rise of the curve, which may be narrow beside the work."""
+    first, last = max(work, mean - 4 * spread), mean + 4 * spread
+    margin = max((last - first) / 10, mean / 1000)
+    return np.linspace(max(first - margin, 0.0), last + margin, _POINTS)

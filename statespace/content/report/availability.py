@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from statespace.content.report import wording
 from statespace.content.report.inquiry import Inquiry
 from statespace.expressions.parser import parse
 from statespace.processes.markov import MarkovChain
+from statespace.processes.process import Accrual
 from statespace.render import numbers
 from statespace.render.blocks import Axis, Block, Figure, Mark, Paragraph, Section
 from statespace.result import Result
@@ -24,6 +26,14 @@ _GROWTH = (2, 2, 2, 4, *[8] * 40)  # slow at first, as a large chain pays for ev
 _PATIENCE = 3.0  # seconds of search, for processes whose cost grows with the horizon
 _MOST_ROUNDS = 20
 _SWINGS = 7  # crossings of the long-run value, past which a curve counts as periodic
+_STEPS = 128
+
+
+class _Curve(NamedTuple):
+    times: Floats
+    down: Result
+    log: bool
+    remark: str
 
 
 def over_time(inquiry: Inquiry) -> Section | None:
@@ -31,26 +41,19 @@ def over_time(inquiry: Inquiry) -> Section | None:
         return None
     limit = inquiry.number("Unavailability", "unavailability()") if inquiry.keeps_failing else None
     instant = limit is not None and limit.value == limit.error == 0
-    found = None if instant else _span(inquiry, limit)
+    found = None if instant else _averaged(inquiry, limit) or _pointwise(inquiry, limit)
     if found is None:
         return None
-    span, settles = found
-    times = span.times() if settles else _with_spikes(inquiry, span.times(4 * curves.POINTS))
-    down = inquiry.curve(OVER_TIME, "unavailability", times)
-    if down is None:
-        return None
+    times, down, log, remark = found
     tiny = np.nanmax(down.value) < 0.01
     shown, level = (down, limit) if tiny else (1 - down, None if limit is None else 1 - limit)
     marks = [] if level is None else [Mark(f"long run: {wording.value(level, 3)}", y=level.value)]
     y = Axis("unavailability" if tiny else "availability")
-    plot = curves.over_time("time", inquiry.unit, span.log, y, [curves.line(times, shown)], marks)
+    plot = curves.over_time("time", inquiry.unit, log, y, [curves.line(times, shown)], marks)
     caption = f"The probability of being {'down' if tiny else 'up'} at each time after the start."
     if tiny:
         caption += " Availability is 1 minus this, and too close to 1 to plot."
-    if settles and limit is not None:
-        after = numbers.duration(settles, inquiry.unit, 0.05 * settles)
-        caption += f" Unavailability is within 1% of its long-run value after about {after}."
-    return Section(OVER_TIME, [Figure("availability", plot, caption)])
+    return Section(OVER_TIME, [Figure("availability", plot, caption + remark)])
 
 
 def outages(inquiry: Inquiry) -> Section | None:
@@ -89,6 +92,49 @@ def _is_repaired(inquiry: Inquiry) -> bool:
     return bool(graph.links.into(graph.is_up)[~graph.is_up].any())
 
 
+def _averaged(inquiry: Inquiry, limit: Result | None) -> _Curve | None:
+    """For measured times: the mean over each step, until those have come close to the limit."""
+    measured = inquiry.has_measured_times
+    last = inquiry.attempt(OVER_TIME, lambda: _first_horizon(inquiry)) if measured else None
+    found = _means(inquiry, last) if last else None
+    for _ in range(3):
+        if not (found and last and limit is not None and limit.value):
+            break
+        gaps = found.down.value / limit.value - 1
+        early = np.abs(gaps[_STEPS // 16 :]).max() < _SETTLED
+        if not early and abs(gaps[-_STEPS // 4 :].mean()) < 5 * _SETTLED:
+            break
+        last *= 1 / 8 if early else 2
+        found = _means(inquiry, last) or found
+    return found
+
+
+def _means(inquiry: Inquiry, last: float) -> _Curve | None:
+    totals = inquiry.totals(OVER_TIME, Accrual(~inquiry.system.process.up), last, _STEPS)
+    if totals is None:
+        return None
+    step = last / _STEPS
+    down = inquiry.shown(OVER_TIME, "unavailability", (totals[1:] - totals[:-1]) / step)
+    remark = (
+        f" Each point is the mean over about {numbers.duration(step, inquiry.unit, step / 20)}."
+    )
+    return _Curve(step * (np.arange(_STEPS) + 0.5), down, False, remark)
+
+
+def _pointwise(inquiry: Inquiry, limit: Result | None) -> _Curve | None:
+    if (found := _span(inquiry, limit)) is None:
+        return None
+    span, settles = found
+    times = span.times() if settles else _with_spikes(inquiry, span.times(4 * curves.POINTS))
+    if (down := inquiry.curve(OVER_TIME, "unavailability", times)) is None:
+        return None
+    remark = ""
+    if settles and limit is not None:
+        after = numbers.duration(settles, inquiry.unit, 0.05 * settles)
+        remark = f" Unavailability is within 1% of its long-run value after about {after}."
+    return _Curve(times, down, span.log, remark)
+
+
 def _span(inquiry: Inquiry, limit: Result | None) -> tuple[Span, float] | None:
     """Until the curve has settled, with the time that takes; else as far as is useful, with 0."""
     if limit is None:
@@ -101,6 +147,7 @@ def _span(inquiry: Inquiry, limit: Result | None) -> tuple[Span, float] | None:
     patience = math.inf if isinstance(inquiry.system.process, MarkovChain) else _PATIENCE
     for growth in _GROWTH if limit is not None else ():
         times = np.linspace(0, last, 61)[1:]
+        times = _with_spikes(inquiry, times) if last == plain.last else times
         down = inquiry.curve(OVER_TIME, "unavailability", times)
         if down is None or limit is None:
             return None

@@ -13,6 +13,7 @@ from statespace import progress
 from statespace.arrays import Floats
 from statespace.components.route import IS_OPTIONAL
 from statespace.components.routing import Router
+from statespace.content import curves
 from statespace.content.points import points_of
 from statespace.distributions.constructors import law_in
 from statespace.distributions.law import Law
@@ -25,14 +26,16 @@ from statespace.graphs import diagnosis
 from statespace.measures.calculator import Calculator
 from statespace.measures.standard import standard_measures
 from statespace.measures.table import time_to_failure
+from statespace.processes.process import Accrual
 from statespace.result import Result
 from statespace.simulation.effort import briefly, setting
 from statespace.spec.schema import Expression
 
 T = TypeVar("T")
 
-_PLOT_TOLERANCE = 1e-4
 _LARGE = 10_000  # states
+_FEW_ATOMS = 4
+_ROUGHEST = 0.1  # the errors of all steps, beside the whole, if a curve is worth drawing
 
 
 class Entry(NamedTuple):
@@ -104,7 +107,22 @@ class Inquiry:
         found = self._plotted(label, lambda: self._rough.result(self._rough.quantity(node)))
         if found is None or found.value is None or not np.isfinite(found.value).any():
             return None
-        self.curves[label] = Entry(label, measure, found)
+        return self.shown(label, measure, found)
+
+    def shown(self, label: str, measure: str, curve: Result) -> Result:
+        """The curve, which is now listed with its error and method."""
+        self.curves[label] = Entry(label, measure, curve)
+        return curve
+
+    def totals(self, label: str, accrual: Accrual, last: float, steps: int) -> Result | None:
+        """What has accrued at the start and after each step, to the accuracy of a plot."""
+        from statespace.processes.regenerative import sketch
+
+        found = self.attempt(
+            label, lambda: sketch.totals(self.system.process, accrual, last, steps)
+        )
+        if found is None or not found.error.sum() < _ROUGHEST * found.value[-1]:
+            return None
         return found
 
     def law(self, label: str, expression: str) -> Law | None:
@@ -126,6 +144,20 @@ class Inquiry:
         return standard_measures(self.system)
 
     @cached_property
+    def has_timers(self) -> bool:
+        """Whether this is one state graph with timers, which is solved and not simulated."""
+        graph = None if self.system.built.plant else self.system.graph
+        return (
+            bool(graph and len(graph.timed.source)) and "simulated" not in self.system.process.kind
+        )
+
+    @cached_property
+    def has_measured_times(self) -> bool:
+        """Such timers make curves jump so often that single points are costly, and say little."""
+        laws = self.system.graph.laws if self.system.graph and self.has_timers else ()
+        return any(len(law.atoms()[0]) > _FEW_ATOMS for law in laws)
+
+    @cached_property
     def keeps_failing(self) -> bool:
         """Whether the system fails and is restored for ever, so that the long run matters."""
         if self.system.graph is not None:
@@ -142,6 +174,14 @@ class Inquiry:
         return self.attempt("Time to failure", lambda: time_to_failure(self.system))
 
     @cached_property
+    def plotted_life(self) -> Law | None:
+        """The `time_to_failure`, to the accuracy of a plot."""
+        system = self._rough.system
+        return self.time_to_failure and self.attempt(
+            "Time to failure", lambda: time_to_failure(system)
+        )
+
+    @cached_property
     def _rough(self) -> Calculator:
         """For plots, which need few digits: timers and large chains cost far less with those."""
         system, graph = self.system, self.system.graph
@@ -150,7 +190,7 @@ class Inquiry:
         costly = len(graph.timed.source) or graph.size > _LARGE
         if not costly or "simulated" in system.process.kind:
             return self.calculator
-        return self.calculator.at_tolerance(_PLOT_TOLERANCE)
+        return self.calculator.at_tolerance(curves.TOLERANCE)
 
     def _plotted(self, label: str, work: Callable[[], T]) -> T | None:
         """As `attempt`, but a plot is left out if it alone would be simulated."""

@@ -25,12 +25,14 @@ _VERDICTS = (
 )
 _CLOSE = 0.1  # the relative gap in unreliability that a mission is warned of
 _MOST_DROPS = 5
+_EVER_MORE = [curves.POINTS * k // 8 for k in (3, 4, 5, 6, 8)]  # as late cycles are costly
 _FALL = 0.995  # from one point to the next
+_DISTANCE = "exponential_distance(time_to(down))"
 _LABEL = "Time to failure"
 
 
 def sections(inquiry: Inquiry) -> Iterator[Section]:
-    law = inquiry.time_to_failure
+    law = inquiry.plotted_life
     span = None if law is None else inquiry.attempt(_LABEL, lambda: curves.span_of(law))
     if law is None or span is None:
         return
@@ -41,7 +43,7 @@ def sections(inquiry: Inquiry) -> Iterator[Section]:
     figures = [*_unreliability(inquiry, times, failed, mean), *_hazard(inquiry, law, span, mean)]
     yield Section("Unreliability and hazard", figures)
     if mean is not None and failed is not None:
-        verdict = _verdict(inquiry, law, mean, times, failed)
+        verdict = list(_verdict(inquiry, mean, times, failed))
         yield Section(
             "Is a constant failure rate fair?", [*verdict, *_beside(inquiry, law, span, mean)]
         )
@@ -68,13 +70,17 @@ def _hazard(inquiry: Inquiry, law: Law, span: Span, mean: Result | None) -> Iter
     caption = "The rate of failure at each time, given no failure before it."
     span = span._replace(log=True)
     times = span.times()
-    hazard = inquiry.curve("Hazard", "hazard", times, law)
+    for count in _EVER_MORE if inquiry.has_timers else [len(times)]:
+        hazard = inquiry.curve("Hazard", "hazard", times[:count], law)
+        if hazard is not None and len(_drops(hazard)) > _MOST_DROPS:
+            break
     if hazard is not None and len(drops := _drops(hazard)) > _MOST_DROPS:
         span = Span(0, _MOST_DROPS * times[drops[0] + 1], log=False)
         times = span.times(4 * curves.POINTS)[1:]
         hazard = inquiry.curve("Hazard", "hazard", times, law)
         caption += " It goes on rising and falling, so only the first cycles are shown."
     if hazard is None or not np.any(hazard.value > 0):
+        inquiry.curves.pop("Hazard", None)
         return
     marks = [] if mean is None else [Mark("1 / MTTF", y=1 / mean.value)]
     log = span.log and curves.is_wide(hazard.value[len(times) // 2 :], 3)
@@ -91,7 +97,10 @@ def _drops(curve: Result) -> np.ndarray:
 
 
 def _beside(inquiry: Inquiry, law: Law, span: Span, mean: Result) -> Iterator[Block]:
-    times = span.times()
+    """A curve that is close to the exponential one is smooth, and needs fewer points."""
+    distance = inquiry.numbers.get(_DISTANCE)
+    smooth = distance and distance.result.value is not None and distance.result.value < _FAIR / 2
+    times = span.times(curves.POINTS // 3 if smooth and inquiry.has_timers else curves.POINTS)
     surviving = inquiry.curve("Reliability", "survival", times, law)
     if surviving is None:
         return
@@ -104,12 +113,10 @@ def _beside(inquiry: Inquiry, law: Law, span: Span, mean: Result) -> Iterator[Bl
     yield Figure("approximation", plot, caption)
 
 
-def _verdict(
-    inquiry: Inquiry, law: Law, mean: Result, times: Floats, failed: Result
-) -> Iterator[Block]:
-    distance = inquiry.number(
-        "Exponential distance", "exponential_distance(time_to(down))", law.exponential_distance
-    )
+def _verdict(inquiry: Inquiry, mean: Result, times: Floats, failed: Result) -> Iterator[Block]:
+    law = inquiry.time_to_failure
+    assert law is not None
+    distance = inquiry.number("Exponential distance", _DISTANCE, law.exponential_distance)
     if distance is None:
         return
     rate = f"{wording.value(1 / mean, 3)} per {numbers.unit_word(inquiry.unit)}"

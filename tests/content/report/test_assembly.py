@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from statespace import __version__
 from statespace.content import extras
@@ -230,3 +231,24 @@ def test_an_exponential_life_beside_a_timer_is_no_reason_to_warn():
     ]
     states = {"new": "up", "worn": "up", "broken": "down"}
     assert Report({"states": states, "transitions": moves}).text("Warnings") == "None."
+
+
+def test_measured_lives_give_the_mean_availability_over_each_step():
+    """Before any second failure, the downtime is a repair of 8 h for each life that has ended."""
+    lives = [601.37, 650.11, 713.93, 802.59, 955.03, 1400.71]
+    report = Report({"renewal": {"life": f"empirical({lives})", "repair": 8}})
+    line = report.plots["availability"].lines[0]
+    hours = 24 * np.asarray(line.x)
+    step = hours[1] - hours[0]
+    downtime = step * (1 - np.asarray(line.y))[hours < 1100].sum()
+    assert downtime == pytest.approx(8 * 5 / 6, rel=1e-4)
+    assert "hazard" not in report.plots
+
+
+def test_the_plot_of_a_long_task_shows_its_rise():
+    """There are 200 faults of 1 h on average, so the time is 1,000 h plus a Poisson count."""
+    report = Report({"task": {"work": 1000, "detected_rate": 0.2, "repair": 1}})
+    line = report.plots["completion"].lines[0]
+    hours = 24 * np.asarray(line.x)
+    assert 1100 < hours[0] < hours[-1] < 1300
+    assert line.y == pytest.approx(stats.poisson.cdf(hours - 1000, 200), rel=2e-3)
