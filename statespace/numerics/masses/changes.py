@@ -29,7 +29,7 @@ class Changes:
 
     def __init__(self, output: Piecewise, integrate: bool, step: float | None) -> None:
         jumps, self._rest = split(output, integrate)
-        self._step, self.edges = step, len(jumps.edges)
+        self.step, self.edges = step, len(jumps.edges)
         self.variation = sum(
             np.abs(each).sum(axis=0) for each in (jumps.masses, self._rest.masses, self._rest.areas)
         )
@@ -44,14 +44,14 @@ class Changes:
         """Of each part, summed over the types with the weights `spells`: by place and part."""
         found = [np.add(*laplace.transform(self._rest, s, reach)) / s[:, None]]
         for part in range(len(self._firsts)):
-            chosen, step = (self._part == part) & (self._ages < reach), self._step or 1.0
+            chosen, step = (self._part == part) & (self._ages < reach), self.step or 1.0
             jumps = laplace.of_masses(s, self._ages[chosen], self._jumps[chosen])
             found.append(jumps * (-step / np.expm1(-s * step))[:, None])
         return np.column_stack([np.einsum("sk,sk->s", each, spells) for each in found])
 
     def clocks(self, times: Floats) -> Floats:
         """The time at which to take each part: when its jumps last met a multiple of the step."""
-        ages, step = self._ages[self._firsts, None], self._step or 1.0
+        ages, step = self._ages[self._firsts, None], self.step or 1.0
         return np.vstack([times, ages + step * np.floor((times + slop(times) - ages) / step)])
 
     def roughness(self, s: Complexes, reach: float, spells: Complexes) -> Complexes:
@@ -64,6 +64,12 @@ class Changes:
             laplace.of_masses(s, ages[k], each[k]) for each, k in zip(sizes, used, strict=True)
         ]
         return np.column_stack([np.einsum("sk,sk->s", each, spells) for each in found])
+
+    def beyond(self, roughness: Floats, top: float) -> Floats:
+        """What masses on a grid too fine for the frequencies up to `top` could add."""
+        spacing = 2 * np.pi / top
+        exact = roughness[2] * (self.step is not None and spacing > 1.01 * self.step)
+        return np.asarray((roughness[0] + exact + roughness[1] * spacing) * spacing)
 
     @cached_property
     def _rough(self) -> tuple[Floats, Floats]:

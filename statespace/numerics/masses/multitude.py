@@ -15,6 +15,7 @@ from statespace.arrays import Floats
 from statespace.numerics.allowance import Allowance
 from statespace.numerics.masses import changes, gathering, meeting, overtones
 from statespace.numerics.masses.delays import Delays
+from statespace.numerics.masses.fundamentals import Spells
 from statespace.numerics.masses.gathering import Gathering
 from statespace.numerics.masses.overtones import Overtones
 from statespace.numerics.renewal import Attempt, Equation, Question
@@ -36,7 +37,7 @@ class Multitude:
     ) -> None:
         self._delays, self._allowance = delays, allowance
         self._gathering = Gathering(delays, goal / 10, equation.floor, allowance)
-        self._overtones = Overtones(delays, _rest(equation, delays), goal, tilt, allowance)
+        self._overtones = Overtones(Spells(equation, delays), goal, tilt, allowance)
 
     def attempts(self) -> Iterator[tuple[str, Attempt]]:
         for listed, summed in _EFFORTS:
@@ -57,13 +58,3 @@ class Multitude:
             values[met] += more
             errors[met] += doubt
         return values, errors
-
-
-def _rest(equation: Equation, delays: Delays) -> Floats:
-    """The chance that no delay follows each type, with no subtraction unless a length is 0."""
-    kernel = equation.kernel
-    if kernel.masses[kernel.points == 0].any():
-        return np.asarray(1 - np.bincount(delays.source, delays.masses, delays.size), dtype=float)
-    unreached = np.bincount(delays.source, minlength=delays.size) == 0
-    rest = kernel.areas.sum(axis=0) @ equation.by_source + equation.lost.totals
-    return np.where(unreached, 1.0, rest)

@@ -33,25 +33,29 @@ class Poles(NamedTuple):
 
 
 class Resonances:
-    """Those that matter up to a horizon. `work` counts nanoseconds of the search, roughly."""
+    """Those that matter up to a horizon. `work` counts rough nanoseconds, up to the `most`."""
 
-    def __init__(self, delays: Delays, horizon: float) -> None:
+    def __init__(self, delays: Delays, horizon: float, most: float) -> None:
+        self._most = most
         self._delays = delays = delays.only(delays.lengths <= horizon)
         found = loops(delays, horizon)
         self._loops, self.work = found or [], math.inf if found is None else 0.0
         self._cost = 60 * len(delays.lengths) + 100 * delays.size**2 + delays.size**3 + 500
 
-    def scan_work(self, width: float, damping: float) -> float:
-        """For a band of frequencies."""
+    def affords(self, width: float, damping: float) -> bool:
+        """Whether so wide a band of frequencies can be scanned."""
+        return self._scan_work(width, damping) < self._most
+
+    def _scan_work(self, width: float, damping: float) -> float:
         return sum(Scan(loop, damping).work(width) for loop in self._loops)
 
-    def within(self, low: float, high: float, damping: float, most: float) -> Poles | None:
-        """Those with low ≤ Im s < high and Re s > -damping; None if the work would pass `most`."""
-        self.work += self.scan_work(high - low, damping)
+    def within(self, low: float, high: float, damping: float) -> Poles | None:
+        """Those with low ≤ Im s < high and Re s > -damping; None if that is too much work."""
+        self.work += self._scan_work(high - low, damping)
         found = [Poles(np.zeros(0, complex), np.zeros((0, self._delays.size), complex))]
-        for loop in self._loops if self.work < most else ():
+        for loop in self._loops if self.work < self._most else ():
             seeds = Scan(loop, damping).seeds(low, high)
-            if self.work + 3 * len(seeds) * self._cost > most:
+            if self.work + 3 * len(seeds) * self._cost > self._most:
                 return None
             pieces = math.ceil(len(seeds) * self._cost / 60 / _NUMBERS_AT_ONCE)
             for some in np.array_split(seeds, pieces) if pieces else ():
@@ -62,7 +66,7 @@ class Resonances:
         close = 1e-6 / self._delays.lengths.max(initial=1.0) + 64 * EPS * high
         new = np.abs(np.diff(poles.places, prepend=math.inf)) > close
         inside = (poles.places.imag >= low) & (poles.places.imag < high)
-        return poles.only(new & inside) if self.work < most else None
+        return poles.only(new & inside) if self.work < self._most else None
 
     @np.errstate(all="ignore")
     def _refined(self, loop: Loop, s: Complexes, damping: float) -> Iterator[Poles]:
