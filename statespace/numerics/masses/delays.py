@@ -58,23 +58,37 @@ class Delays:
     def returns(self, kind: int, s: Complexes) -> tuple[Complexes, Complexes, Complexes]:
         """The transform φ of the time to come back to a type, its derivative, and the transform of
         the visits to each type in the first such cycle."""
-        size, (source, target, sums) = self.size, self.pairs
-        powers = np.exp(np.multiply.outer(self.lengths, -s))
-        kernel, slopes = (
-            np.zeros((len(s), size, size), complex),
-            -(sums.T * self.lengths @ powers).T,
-        )
-        kernel[:, source, target] = (sums.T @ powers).T
+        (source, target, _), (kernel, slopes) = self.pairs, self._transforms(s)
         back = kernel[:, :, [kind]]
         kernel[:, :, kind] = 0.0
-        try:
-            inverse = np.linalg.inv(np.eye(size) - kernel)
-        except np.linalg.LinAlgError:
-            inverse = math.nan * kernel
+        inverse = _resolvent(kernel)
         visits, reaching = inverse[:, kind], (inverse @ back)[:, :, 0]
         value, reaching[:, kind] = reaching[:, kind].copy(), 1.0
         slope = (visits[:, source] * slopes * reaching[:, target]).sum(axis=1)
         return value, slope, visits * (reaching @ self.start)[:, None]
+
+    def steepness(self, s: Complexes) -> Complexes:
+        """The derivative of log det(I - K)."""
+        (source, target, _), (kernel, slopes) = self.pairs, self._transforms(s)
+        return np.asarray(-(_resolvent(kernel)[:, target, source] * slopes).sum(axis=1))
+
+    def _transforms(self, s: Complexes) -> tuple[Complexes, Complexes]:
+        """K by place, source and target; and its derivative by place and pair."""
+        source, target, sums = self.pairs
+        powers = np.exp(np.multiply.outer(self.lengths, -s))
+        kernel = np.zeros((len(s), self.size, self.size), complex)
+        kernel[:, source, target] = (sums.T @ powers).T
+        return kernel, -(sums.T * self.lengths @ powers).T
+
+
+def _resolvent(kernel: Complexes) -> Complexes:
+    """(I - K)⁻¹. A rounding error is added to keep it finite at a pole."""
+    ones = np.eye(kernel.shape[1])
+    try:
+        return np.asarray(np.linalg.inv(ones - kernel))
+    except np.linalg.LinAlgError:
+        rounding = 16 * EPS * np.abs(kernel).max(axis=(1, 2), keepdims=True, initial=1.0)
+        return np.asarray(np.linalg.inv((1 + rounding) * ones - kernel))
 
 
 def delays_of(equation: Equation) -> Delays:

@@ -86,11 +86,13 @@ class Overtones:
 
 
 class _Octave(NamedTuple):
-    """Poles, what each adds to each part of G at the time 0, and its square at the first time."""
+    """Poles, what each adds to each part of G at the time 0, and its square at the first time; and
+    the places of those that were `lost`."""
 
     places: Complexes
     sizes: Complexes
     energies: Floats
+    lost: Complexes
 
 
 class _Search:
@@ -159,16 +161,18 @@ class _Search:
         return float(spared[np.count_nonzero(depths > self._damping)])
 
     def _doubtful(self, octave: _Octave, bottom: float) -> Floats:
-        """The energy of the poles just too deep to be found, and that of the phases' rounding."""
+        """The energy of the poles that are lost or just too deep, and of the phases' rounding."""
         deepest = (self._damping + octave.places.real) * self._first < 1
-        alone = self._beyond(bottom) * math.exp(-self._damping * self._first)
+        depths = np.append(octave.lost.real, -self._damping) * self._first
+        alone = self._beyond(bottom) * np.hypot.reduce(np.exp(np.minimum(depths, 0.0)))
         rounded = (2 * EPS * self._low.end * bottom) ** 2 * octave.energies.sum()
         return np.asarray(octave.energies[deepest].sum() + alone**2 + rounded)
 
     def _octave(self, bottom: float, top: float) -> _Octave | None:
         ends, changes = (bottom * (1 + _ASIDE), top * (1 + _ASIDE)), self._low.changes
-        if not (poles := self._resonances.within(*ends, self._damping)):
+        if not (found := self._resonances.within(*ends, self._damping)):
             return None
+        poles, lost = found
         count, places = len(poles.places), poles.places - self._low.tilt
         self._resonances.work += count * 100 * (changes.edges + 2 * len(self._low.times))
         pieces = np.array_split(np.arange(count), count * changes.edges // 500_000 + 1)
@@ -176,7 +180,7 @@ class _Search:
             [changes.transforms(places[k], self._first / 2, poles.residues[k]) for k in pieces]
         )
         moduli = np.abs(sizes).sum(axis=1) * np.exp(poles.places.real * self._first)
-        return _Octave(poles.places, sizes, moduli**2)
+        return _Octave(poles.places, sizes, moduli**2, lost)
 
     def _sum(self, octave: _Octave, weights: Complexes | Floats, times: Floats) -> Complexes:
         sizes = (octave.sizes * weights[:, None]).T

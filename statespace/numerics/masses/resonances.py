@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from statespace.arrays import EPS, Bools
+from statespace.arrays import EPS, TINY, Bools
 from statespace.numerics.laplace import Complexes
 from statespace.numerics.masses.delays import Delays
 from statespace.numerics.masses.loops import Loop, Scan, loops
@@ -49,24 +49,55 @@ class Resonances:
     def _scan_work(self, width: float, damping: float) -> float:
         return sum(Scan(loop, damping).work(width) for loop in self._loops)
 
-    def within(self, low: float, high: float, damping: float) -> Poles | None:
-        """Those with low ≤ Im s < high and Re s > -damping; None if that is too much work."""
+    def within(self, low: float, high: float, damping: float) -> tuple[Poles, Complexes] | None:
+        """Those with low ≤ Im s < high and Re s > -damping, and the places of any that could not be
+        told apart. None if that is too much work."""
         self.work += self._scan_work(high - low, damping)
-        found = [Poles(np.zeros(0, complex), np.zeros((0, self._delays.size), complex))]
-        for loop in self._loops if self.work < self._most else ():
-            seeds = Scan(loop, damping).seeds(low, high)
-            if self.work + 3 * len(seeds) * self._cost > self._most:
-                return None
-            pieces = math.ceil(len(seeds) * self._cost / 60 / _NUMBERS_AT_ONCE)
-            for some in np.array_split(seeds, pieces) if pieces else ():
-                found += self._refined(loop, some, damping)
+        if self.work > self._most:
+            return None
+        seeds = [Scan(loop, damping).seeds(low, high) for loop in self._loops]
+        if self.work + 3 * sum(map(len, seeds)) * self._cost > self._most:
+            return None
+        lost = np.zeros(0, complex)
+        found = [Poles(lost, np.zeros((0, self._delays.size), complex))]
+        for loop, each in zip(self._loops, seeds, strict=True):
+            found += [p for some in self._pieces(each) for p in self._refined(loop, some, damping)]
+        poles = self._distinct(found, high)
+        if len(self._loops) > 1:
+            pieces = self._pieces(np.concatenate(seeds) + damping / 2)
+            twins = np.concatenate([lost, *(self._twins(s, poles.places, damping) for s in pieces)])
+            found = [p for loop in self._loops for p in self._refined(loop, twins, damping)]
+            known, poles = poles.places, self._distinct([poles, *found], high)
+            gaps = np.abs(_nearest(np.setdiff1d(poles.places, known), twins) - twins[:, None])
+            lost = twins[~(gaps.min(axis=1) < self._close(high))]
+        return poles.only((poles.places.imag >= low) & (poles.places.imag < high)), lost
+
+    def _pieces(self, seeds: Complexes) -> list[Complexes]:
+        return np.array_split(seeds, int(len(seeds) * self._cost / 60 / _NUMBERS_AT_ONCE) + 1)
+
+    def _close(self, frequency: float) -> float:
+        return 1e-6 / float(self._delays.lengths.max(initial=TINY)) + 64 * EPS * frequency
+
+    def _distinct(self, found: list[Poles], high: float) -> Poles:
+        """By rising frequency. Of those that were found twice, the first is kept."""
         places, residues = map(np.concatenate, zip(*found, strict=True))
         order = np.argsort(places.imag)
-        poles = Poles(places[order], residues[order])
-        close = 1e-6 / self._delays.lengths.max(initial=1.0) + 64 * EPS * high
-        new = np.abs(np.diff(poles.places, prepend=math.inf)) > close
-        inside = (poles.places.imag >= low) & (poles.places.imag < high)
-        return poles.only(new & inside) if self.work < self._most else None
+        new = np.flatnonzero(np.abs(np.diff(places[order], prepend=math.inf)) > self._close(high))
+        kept = np.minimum.reduceat(order, new) if len(new) else new
+        return Poles(places[kept], residues[kept])
+
+    @np.errstate(all="ignore")
+    def _twins(self, s: Complexes, known: Complexes, damping: float) -> Complexes:
+        """Where two loops ring at nearly one frequency, both may have led to the same pole. This
+        looks for another root of det(I - K) close by, with the known ones divided out (Maehly)."""
+        near, scale = _nearest(known, s), min(loop.scale() for loop in self._loops)
+        for _ in range(_ITERATIONS):
+            self.work += len(s) * self._cost
+            step = 1 / (self._delays.steepness(s) - np.nansum(1 / (s[:, None] - near), axis=1))
+            s, size = s - step, np.abs(step) * scale
+            alive = (size < 0.7) & (s.real + 3 * size**2 / scale > -damping)
+            s, near = s[alive], near[alive]
+        return s
 
     @np.errstate(all="ignore")
     def _refined(self, loop: Loop, s: Complexes, damping: float) -> Iterator[Poles]:
@@ -84,3 +115,9 @@ class Resonances:
             yield Poles(s, -visits / slope[:, None]).only(done & alive)
             if not len(s := s[alive & ~done]):
                 return
+
+
+def _nearest(places: Complexes, s: Complexes) -> Complexes:
+    """For each s, the two places below its frequency and the two above; or else inf."""
+    places = np.pad(places[np.argsort(places.imag)], 2, constant_values=math.inf)
+    return np.asarray(places[np.searchsorted(places.imag[2:-2], s.imag)[:, None] + np.arange(4)])
