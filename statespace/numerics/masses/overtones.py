@@ -73,7 +73,8 @@ class Overtones:
         low = Fundamentals(self._spells, changes, times, tilt, 1 << int(math.log2(count)))
         fading, unseen = np.exp(-tilt * times), _SAFETY * _typical(low.band)
         allowed = self._goal * np.abs(known / fading + low.values.real)
-        values, errors = low.values.real, low.noise + unseen + changes.beyond(low.grain, low.top)
+        values = low.values.real
+        errors = low.noise + unseen + changes.beyond(low.grain, low.top / 2)
         if not np.any(low.noise < allowed + self._goal * unseen):
             self._drowned.add(key)
         elif np.any(errors > allowed):
@@ -136,7 +137,7 @@ class _Search:
                 return
             fading = np.cos(math.pi / 2 * (octave.places.imag / bottom - 1)) ** 2
             falling, rest = (self._sum(octave, each, times) for each in (fading, 1 - fading))
-            unseen = _SAFETY * np.abs(rising + falling) + self._beyond(top)
+            unseen = _SAFETY * np.abs(rising + falling) + self._beyond(1.5 * bottom)
             yield (total + falling).real, doubt + unseen
             stuck = doubt > np.maximum(self._allowed, 2 * unseen)
             if np.all(stuck | (doubt + unseen <= self._allowed)):
