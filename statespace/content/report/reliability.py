@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,10 +25,10 @@ _VERDICTS = (
     (math.inf, "No", "not a fair summary"),
 )
 _CLOSE = 0.1  # the relative gap in unreliability that a mission is warned of
+_NIL = 1e-6  # a reliability that is drawn as 0, whether or not it has a certain digit
 _MOST_DROPS = 5
 _EVER_MORE = [curves.POINTS * k // 8 for k in (3, 4, 5, 6, 8)]  # as late cycles are costly
 _FALL = 0.995  # from one point to the next
-_DISTANCE = "exponential_distance(time_to(down))"
 _LABEL = "Time to failure"
 
 
@@ -43,9 +44,10 @@ def sections(inquiry: Inquiry) -> Iterator[Section]:
     figures = [*_unreliability(inquiry, times, failed, mean), *_hazard(inquiry, law, span, mean)]
     yield Section("Unreliability and hazard", figures)
     if mean is not None and failed is not None:
-        verdict = list(_verdict(inquiry, mean, times, failed))
+        verdict = _verdict(inquiry, mean, times, failed)
         yield Section(
-            "Is a constant failure rate fair?", [*verdict, *_beside(inquiry, law, span, mean)]
+            "Is a constant failure rate fair?",
+            [*verdict, *_beside(inquiry, law, span, mean, failed)],
         )
 
 
@@ -96,14 +98,22 @@ def _drops(curve: Result) -> np.ndarray:
     return np.flatnonzero(np.diff(falling.astype(int), prepend=1) > 0)
 
 
-def _beside(inquiry: Inquiry, law: Law, span: Span, mean: Result) -> Iterator[Block]:
-    """A curve that is close to the exponential one is smooth, and needs fewer points."""
-    distance = inquiry.numbers.get(_DISTANCE)
-    smooth = distance and distance.result.value is not None and distance.result.value < _FAIR / 2
-    times = span.times(curves.POINTS // 3 if smooth and inquiry.has_timers else curves.POINTS)
-    surviving = inquiry.curve("Reliability", "survival", times, law)
+def _beside(
+    inquiry: Inquiry, law: Law, span: Span, mean: Result, failed: Result
+) -> Iterator[Block]:
+    """A curve that is close to the exponential one is smooth. Where points are costly, those at
+    which the chance to have `failed` is known will then do."""
+    times, surviving = span._replace(log=True).times(), None
+    if inquiry.has_timers and np.max(np.abs(failed.value + np.expm1(-times / mean.value))) < _FAIR:
+        surviving = inquiry.shown("Reliability", "survival", 1 - failed)
+    else:
+        times = span.times()
+        surviving = inquiry.curve("Reliability", "survival", times, law)
     if surviving is None:
         return
+    surviving = replace(
+        surviving, value=surviving.value * (surviving.value + surviving.error > _NIL)
+    )
     lines = [
         curves.line(times, surviving, "this model"),
         Line(times, np.exp(-times / mean.value), "constant rate: exp(−t / MTTF)"),
@@ -116,7 +126,9 @@ def _beside(inquiry: Inquiry, law: Law, span: Span, mean: Result) -> Iterator[Bl
 def _verdict(inquiry: Inquiry, mean: Result, times: Floats, failed: Result) -> Iterator[Block]:
     law = inquiry.time_to_failure
     assert law is not None
-    distance = inquiry.number("Exponential distance", _DISTANCE, law.exponential_distance)
+    distance = inquiry.number(
+        "Exponential distance", "exponential_distance(time_to(down))", law.exponential_distance
+    )
     if distance is None:
         return
     rate = f"{wording.value(1 / mean, 3)} per {numbers.unit_word(inquiry.unit)}"
