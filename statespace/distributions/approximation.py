@@ -59,6 +59,35 @@ def distance(law: Law, settled: float | None = None) -> Result:
     return replace(result, tolerance=max(result.tolerance, TOLERANCE))
 
 
+def rippled_distance(law: Law, settled: float, period: float) -> Result | None:
+    """Where the gap grows over very many cycles, to a level on which ripples of at most this
+    `period` remain. Unless they repeat exactly, their crests are too many to climb, and their
+    height is part of the error. None if there are no ripples, or no such level.
+
+    Neither cdf falls, so no gap is large while both are small.
+    """
+    mean = law.mean()
+    cycle = settled + period * np.linspace(0, 1, 14)
+    late = gaps_at(law, mean, cycle).value
+    ripple, level = 2 * max(period / mean.value, float(np.ptp(late))), float(late.max())
+    if np.ptp(late) < TOLERANCE * level or level < 8 * ripple:
+        return None
+    first = min(level * mean.value, settled) / 2
+    if not law.cdf(np.array([first])).value[0] < level:
+        return None
+    times = np.geomspace(first, settled, math.ceil(_PER_DECADE * math.log10(settled / first)))
+    gaps = gaps_at(law, mean, times)
+    top = int(np.argmax(gaps.value))
+    rise = np.ptp(gaps.value[max(top - 1, 0) : top + 2])
+    found = derived(gaps.value[top], gaps.error.max() + rise + ripple, gaps, mean)
+    before = gaps_at(law, mean, cycle - period * (settled // (4 * period))).value
+    if (drift := np.abs(late - before).max()) < TOLERANCE * level:
+        crest = _climb(law, mean, settled, settled + period)
+        if np.max(gaps.value - gaps.error) <= crest.value + crest.error + 4 * drift:
+            found = crest + Result(0.0, 4 * drift + _SETTLING * level)
+    return replace(found, tolerance=max(found.tolerance, TOLERANCE))
+
+
 def bound_from_variation(deficit: Result) -> Result:
     """1 - σ/m, from `deficit` = 1 - σ²/m². It bounds the distance if the hazard increases."""
     bound = monotone(lambda x: x / (1 + np.sqrt(np.maximum(1 - x, 0))), deficit, least=0)

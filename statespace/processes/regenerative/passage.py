@@ -24,7 +24,7 @@ from statespace.processes.regenerative.timeline import Timeline, over_time
 from statespace.result import Result, derived
 
 _BY_STRUCTURE = "graph analysis"
-_RARE = 100  # the mean, beside the time in which the start is forgotten
+_RARE = 100  # the ratio from which one time is far longer than another
 
 
 def first_passage(nodes: Nodes, start: Start, target: Bools, avoid: Bools, tolerance: float) -> Law:
@@ -179,8 +179,10 @@ class Passage(Law):
             return None
         if not _RARE * (span := 2 * far.memory(self._course)) < mean:
             return None
-        if not usual_length(self._timeline.view(np.array([span])).equation):
+        if not (cycle := usual_length(self._timeline.view(np.array([span])).equation)):
             return None
+        if span > _RARE * (period := cycle * self._course.size):
+            return approximation.rippled_distance(self, 2 * span, self._period or period)
         for before, peak in pairwise(approximation.distance(self, span * 2**k) for k in range(4)):
             growth = abs(peak.value - before.value)
             if growth <= peak.error + before.error:

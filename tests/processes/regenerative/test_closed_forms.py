@@ -273,6 +273,17 @@ def test_a_tiny_distance_after_nearly_fixed_cycles():
     assert_covers(system.time_to("down").exponential_distance(), truth, 1e-6, 1e-11)
 
 
+def test_a_distance_that_builds_up_over_many_fixed_cycles():
+    """Failures begin after a geometric number of idle cycles. The gap rises to their mean over the
+    MTTF, and a cycle that fails at its end adds one more."""
+    system = model(
+        "idle run dead",
+        ("idle", {"idle": 0.998, "run": 0.002}, {"after": 1}),
+        ("run", {"run": 1 - 1e-12, "dead": 1e-12}, {"after": 1}),
+    )
+    assert_covers(system.time_to("down").exponential_distance(), 501e-12, 1e-6, 1e-7)
+
+
 def test_the_hazard_where_survival_underflows():
     """With a fixed repair of 1, the rate θ solves (2λ - θ) exp(λ - θ) = 2λ."""
     rate = mp.findroot(lambda x: (0.02 - x) * mp.exp(0.01 - x) - 0.02, 2e-4)
