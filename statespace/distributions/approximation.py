@@ -43,8 +43,8 @@ def distance(law: Law, settled: float | None = None) -> Result:
     count = math.ceil(_PER_DECADE * math.log10(last / first))
     times = np.append(0.0, np.geomspace(first, last, count))
     times = np.union1d(times, law.features()[law.features() < last])
+    times, gaps = (times, gaps_at(law, mean, times)) if settles else _late_first(law, mean, times)
     count = len(times) - 1
-    gaps = gaps_at(law, mean, times)
     padded = np.pad(gaps.value, 1)
     peaks = np.flatnonzero((gaps.value >= padded[:-2]) & (gaps.value >= padded[2:]))
     tops = [
@@ -114,6 +114,17 @@ def gaps_at(law: Law, mean: Result, times: Floats) -> Result:
     exponential = -np.expm1(-scaled)
     doubt = scaled * np.exp(-scaled) * (mean.error / mean.value) + 4 * EPS * exponential
     return derived(np.abs(cdf.value - exponential), cdf.error + doubt, cdf)
+
+
+def _late_first(law: Law, mean: Result, times: Floats) -> tuple[Floats, Result]:
+    """The gaps, without the early times if both cdfs are too small there to hold the largest."""
+    early, late = np.split(times, [np.searchsorted(times, mean.value / 100)])
+    gaps, cdf = gaps_at(law, mean, late), law.cdf(late[:1])[0]
+    if max(late[0] / mean.value, cdf.value + cdf.error) < np.max(gaps.value - gaps.error):
+        return late, gaps
+    first = gaps_at(law, mean, early)
+    values, errors = np.append(first.value, gaps.value), np.append(first.error, gaps.error)
+    return times, derived(values, errors, first, gaps)
 
 
 def _climb(law: Law, mean: Result, low: float, high: float) -> Result:
