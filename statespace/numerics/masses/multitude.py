@@ -20,7 +20,7 @@ from statespace.numerics.masses.gathering import Gathering
 from statespace.numerics.masses.overtones import Overtones
 from statespace.numerics.renewal import Attempt, Equation, Question
 
-_EFFORTS = ((1 / 128, 1 / 256), (1 / 4, 1 / 64), (1.0, 1 / 8), (16.0, 1.0))  # lists, resonances
+_EFFORTS = ((1 / 128, 1 / 256), (1 / 2, 1 / 64), (1.0, 1 / 8), (16.0, 1.0))  # lists, resonances
 
 
 class Multitude:

@@ -24,11 +24,12 @@ from statespace.numerics.renewal import Question
 
 METHOD = "resonances"
 _MOST_WORK = 3e10  # in nanoseconds, roughly
-_PATIENCE = 24  # the work of the search for poles, beside that of the series
+_TRIAL = 1 / 256  # Beyond this effort, the search for poles gets all the work: it cannot resume.
 _FEWEST_TERMS, _MOST_TERMS = 2**13, 2**22
 _MOST_STEPS = 1e9  # in the longest length
 _DEEPEST = 30.0  # the logarithm of the damping by the time asked for
 _SAFETY = 4
+_FEW = 10  # poles, which say little about the energy of those deeper down
 _ASIDE = 1e-12  # Octaves end this far above their frequencies, on which poles may lie.
 
 
@@ -78,7 +79,8 @@ class Overtones:
         if not np.any(low.noise < allowed + self._goal * unseen):
             self._drowned.add(key)
         elif np.any(errors > allowed):
-            resonances = Resonances(delays.tilted(tilt), end, min(_PATIENCE * work, _MOST_WORK))
+            most = _MOST_WORK * (1.0 if effort > _TRIAL else 0.1)
+            resonances = Resonances(delays.tilted(tilt), end, most)
             for found, doubt in _Search(low, resonances, allowed).octaves(effort == 1):
                 values, errors = np.where(doubt < errors, found, values), np.fmin(doubt, errors)
                 if np.all(errors <= allowed) or not self._allowance.lasts():
@@ -155,15 +157,17 @@ class _Search:
             -octave.places.real[order],
             np.append(0.0, np.cumsum(octave.energies[order])),
         )
-        spare = max((self._allowed.min() / 8 / _SAFETY) ** 2 - missed, missed / 10)
-        crowded = np.append(depths, 0.0)[np.searchsorted(spared, spare, side="right") - 1]
+        spare = max((self._allowed.min() / 6 / _SAFETY) ** 2 - missed, missed / 10)
+        count = int(np.searchsorted(spared, spare, side="right")) - 1
+        crowded = np.append(depths, 0.0)[count] * self._first + _FEW / (_FEW + count)
         alone = math.log(max(np.max(100 * self._beyond(top) / self._allowed), 10))
-        self._damping = min(self._damping, max(crowded + 1 / self._first, alone / self._first))
+        self._damping = min(self._damping, max(crowded, alone) / self._first)
         return float(spared[np.count_nonzero(depths > self._damping)])
 
     def _doubtful(self, octave: _Octave, bottom: float) -> Floats:
         """The energy of the poles that are lost or just too deep, and of the phases' rounding."""
-        deepest = (self._damping + octave.places.real) * self._first < 1
+        deepest = np.argsort(octave.places.real)[:_FEW]
+        deepest = deepest[(self._damping + octave.places.real[deepest]) * self._first < 1]
         depths = np.append(octave.lost.real, -self._damping) * self._first
         alone = self._beyond(bottom) * np.hypot.reduce(np.exp(np.minimum(depths, 0.0)))
         rounded = (2 * EPS * self._low.end * bottom) ** 2 * octave.energies.sum()
