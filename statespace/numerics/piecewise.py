@@ -21,6 +21,10 @@ TOLERANCE = 2e-12
 FINEST = 1e-9
 """No panel is split once it is this much narrower than its distance from 0."""
 
+FLOOR_EFFECT = 1e9
+"""How far the masses below a floor may add up."""
+
+_STEEP = 2e-5  # at the first node, beside the largest: a square is that steep
 _MOST_NUMBERS = 1e8
 FIT = np.linalg.inv(legendre.legvander(NODES, ORDER - 1))
 
@@ -170,6 +174,7 @@ def tabulate(
     floor: float,
     grain: float,
     tolerance: float = TOLERANCE,
+    graded: bool = False,
 ) -> Piecewise:
     """Halve panels until each column is fitted to within `tolerance` of its size in each.
 
@@ -178,6 +183,7 @@ def tabulate(
         probes: Places at which the fit is checked too, so that no narrow peak is missed.
         floor: A mass below which relative accuracy is not sought.
         grain: A width at which a panel is no longer split.
+        graded: Whether a steep rise is to be accurate at its foot too.
     """
     probes = np.unique(probes[(probes > edges[0]) & (probes < edges[-1])])
     probed = function(probes)
@@ -190,6 +196,8 @@ def tabulate(
         slack = np.abs(terms[:, -2:]).sum(axis=1) + 16 * EPS * np.abs(values).max(axis=1)
         allowed = _allowed(lows, highs, values, tolerance) + floor / highs[:, None]
         bad = (slack > allowed).any(axis=1) | _missed(lows, highs, terms, allowed, probes, probed)
+        if graded:
+            bad |= _steep(values, highs - lows, floor)
         bad &= highs - lows > 1.01 * np.maximum(grain, FINEST * lows)
         done.append((lows[~bad], terms[~bad], slack[~bad]))
         count += len(done[-1][0])
@@ -206,6 +214,13 @@ def _allowed(lows: Floats, highs: Floats, values: Floats, tolerance: float) -> F
     noise = 64 * EPS * np.abs(np.log(size + TINY))
     shaken = 32 * EPS * (highs / (highs - lows))[:, None] * np.ptp(values, axis=1)
     return np.asarray((tolerance + noise) * size + shaken)
+
+
+def _steep(values: Floats, widths: Floats, floor: float) -> Bools:
+    """The panels that start so low, as a high power does, that their rounding would swamp that."""
+    size = np.abs(values).max(axis=1)
+    matters = EPS * size * widths[:, None] > FLOOR_EFFECT * floor
+    return np.asarray((matters & (np.abs(values[:, 0]) < _STEEP * size)).any(axis=1))
 
 
 def _missed(

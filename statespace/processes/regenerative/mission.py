@@ -19,7 +19,7 @@ from statespace.errors import AccuracyError
 from statespace.numerics import piecewise
 from statespace.numerics.chain import Mass
 from statespace.numerics.convolution import convolve, slop
-from statespace.numerics.piecewise import Piecewise
+from statespace.numerics.piecewise import FLOOR_EFFECT, Piecewise
 from statespace.numerics.renewal import Atoms
 from statespace.numerics.renewal_solver import TOLERANCE
 from statespace.processes.regenerative import starts, stretches
@@ -27,7 +27,7 @@ from statespace.processes.regenerative.course import Start
 from statespace.processes.regenerative.outlook import Outlook
 from statespace.processes.regenerative.residuals import reach
 from statespace.processes.regenerative.stretches import Detail, Stretch
-from statespace.processes.regenerative.timeline import FLOOR_EFFECT, FLOORS, Timeline
+from statespace.processes.regenerative.timeline import FLOORS, Timeline
 from statespace.result import Result, stack
 
 _FEW_LENGTHS = 3

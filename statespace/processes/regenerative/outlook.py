@@ -19,11 +19,11 @@ from statespace.arrays import Floats, Ints
 from statespace.numerics import laplace, piecewise
 from statespace.numerics.chain import Mass
 from statespace.numerics.convolution import convolve, slop
-from statespace.numerics.piecewise import Piecewise
+from statespace.numerics.piecewise import FLOOR_EFFECT, Piecewise
 from statespace.numerics.renewal_solver import RenewalSolver
 from statespace.processes.regenerative import stretches
 from statespace.processes.regenerative.course import Course, Start
-from statespace.processes.regenerative.timeline import FLOOR_EFFECT, Timeline
+from statespace.processes.regenerative.timeline import Timeline
 from statespace.result import Result
 
 

@@ -187,6 +187,7 @@ def table(
         np.concatenate(probes),
         *detail,
         tolerance_of(stretches),
+        graded=True,
     )
     terms, slack = (np.zeros((*each.shape[:-1], len(dense))) for each in (found.terms, found.slack))
     terms[..., dense], slack[..., dense] = found.terms, found.slack

@@ -17,7 +17,7 @@ from statespace.arrays import TINY, Bools, Floats
 from statespace.errors import AccuracyError
 from statespace.numerics import laplace, piecewise
 from statespace.numerics.chain import Sparse
-from statespace.numerics.piecewise import Piecewise
+from statespace.numerics.piecewise import FLOOR_EFFECT, Piecewise
 from statespace.numerics.renewal import Atoms, Equation, Question
 from statespace.numerics.renewal_solver import TOLERANCE, RenewalSolver
 from statespace.numerics.ripples import window
@@ -27,7 +27,6 @@ from statespace.processes.regenerative.stretches import Detail
 from statespace.result import Default, Result, better, by_time, derived
 
 FLOORS = (1e-32, 1e-90, 1e-290)
-FLOOR_EFFECT = 1e9  # how far the masses that are neglected may add up
 _BRIEF = 1 / 50  # of the work that a grid may take, before other methods have had their turn
 _EARLY = 100  # A time this much below the shortest one needs finer tables.
 

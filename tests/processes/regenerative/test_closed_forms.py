@@ -348,3 +348,15 @@ def test_a_decay_rate_close_to_that_of_a_timer(shape, again):
     timing = {"after": f"gamma(shape={shape}, rate=3)"}
     system = model("u d", ("u", {"u": again, "d": 1 - again}, timing))
     assert_covers(system.time_to("down").decay_rate(), 3 * (1 - mp.mpf(again) ** (1 / shape)))
+
+
+@pytest.mark.parametrize("time", [1e-3, 0.01, 0.1])
+def test_an_overflow_before_the_first_service_ends(time):
+    """It takes 11 arrivals, so the chance rises like the 11th power of the time."""
+    rules = [
+        {"when": "jobs < 11", "rate": 0.8, "set": {"jobs": "jobs + 1"}},
+        {"when": "jobs > 0", "after": 1, "set": {"jobs": "jobs - 1"}},
+    ]
+    variables = {"jobs": {"min": 0, "max": 11, "initial": 0}}
+    shop = statespace.load({"variables": variables, "rules": rules, "up": "jobs < 11"})
+    assert_covers(shop.unreliability(time), mp.gammainc(11, 0, 0.8 * time, regularized=True), 1e-6)
