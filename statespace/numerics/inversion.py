@@ -18,6 +18,7 @@ from statespace.numerics.ripples import DAMPING, FAINT, PERIODS, Ripples, window
 from statespace.numerics.spectrum import Spectrum
 
 METHOD = "Laplace inversion"
+_RISES = (24, 96)
 _MOST_TERMS = 2**20
 _MOST_WORK = 6e8  # terms × the work for one
 
@@ -37,18 +38,25 @@ class Inversion:
 
     def response(self, effort: float, question: Question) -> tuple[Floats, Floats]:
         """The answer and its error, which is inf where the share `effort` of the limit on terms
-        is too little to tell. A tail that drowns in rounding is tilted by its rate of decay."""
+        is too little to tell. What drowns in rounding is tried again with a tilt."""
         values, errors = question.unknown()
         ends, most = window(question.times), max(self._most * effort, 2 * FEWEST_TERMS)
         for end in np.unique(ends).tolist():
             inside = np.flatnonzero(ends == end)
             values[inside], errors[inside], drowned = self._within(question, inside, end, 0.0, most)
-            if drowned.any() and not question.integrate and (tilt := self._tilt(end)):
-                inside = inside[drowned]
-                found, doubt, _ = self._within(question, inside, end, tilt, most)
+            for tilt in self._tilts(end, question.integrate) if drowned.any() else ():
+                if not len(inside := inside[drowned]):
+                    break
+                found, doubt, drowned = self._within(question, inside, end, tilt, most)
                 values[inside] = np.where(doubt < errors[inside], found, values[inside])
                 errors[inside] = np.fmin(doubt, errors[inside])
         return values, errors + TINY
+
+    def _tilts(self, end: float, integrate: bool) -> list[float]:
+        """By the rate of decay; and early on, by those at which high powers of the time rise."""
+        falling = [tilt] if not integrate and (tilt := self._tilt(end)) else []
+        early = end <= 4 * self._spectrum.equation.shortest
+        return falling + [-power / end for power in _RISES if early]
 
     def _within(
         self, question: Question, chosen: Ints, end: float, tilt: float, most: float

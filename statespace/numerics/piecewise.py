@@ -24,7 +24,7 @@ FINEST = 1e-9
 FLOOR_EFFECT = 1e9
 """How far the masses below a floor may add up."""
 
-_STEEP = 2e-5  # at the first node, beside the largest: a square is that steep
+_STEEP = 1e-4  # at the first node, beside the largest: a square is that steep
 _MOST_NUMBERS = 1e8
 FIT = np.linalg.inv(legendre.legvander(NODES, ORDER - 1))
 
