@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from statespace.arrays import TINY, Bools, Floats, Ints
+from statespace.arrays import Bools, Floats, Ints
 from statespace.graphs import assembly, diagnosis
 from statespace.graphs.graph import ClockKind, StateGraph, TimedEdges
 from statespace.numerics.chain import Sparse
+from statespace.numerics.passing import Passing
 from statespace.processes.time_dependent.chain import VaryingChain
 
 
@@ -29,7 +30,7 @@ def lasting_timers(graph: StateGraph) -> Ints:
 
 
 class Routes:
-    """Follows the instant `moves` to their end, by squaring their matrix.
+    """Follows the instant `moves` to their end.
 
     A vanishing state that is `stopped` is kept, with no way out.
 
@@ -45,15 +46,8 @@ class Routes:
         self.kept: Bools = ~self._vanishing | stopped
         self._shares = moves.probability * ~stopped[moves.source]
         steps = sparse.csr_array((self._shares, (moves.source, moves.target)), (whole.size,) * 2)
-        ending = sparse.csr_array(steps + sparse.diags_array(self.kept * 1.0))
-        only = sparse.diags_array(~self.kept * 1.0)
-        self._powers: list[Sparse] = []
-        while (power := sparse.csr_array(only @ ending @ only)).count_nonzero():
-            self._powers.append(power)
-            square = sparse.csr_array(ending @ ending)
-            square.data[square.data < TINY] = 0.0
-            ending = sparse.csr_array(sparse.diags_array(1 / square.sum(axis=1)) @ square)
-        self._ending = sparse.csr_array(ending[:, np.flatnonzero(self.kept)])
+        self._passing = Passing(steps, ~self.kept)
+        self._ending = sparse.csr_array(self._passing.ending[:, np.flatnonzero(self.kept)])
         self.chain, self.origin = self._along([self._ending])[:2]
 
     def landing(self, probabilities: Floats) -> Floats:
@@ -66,11 +60,8 @@ class Routes:
 
     def ahead(self, amounts: Floats) -> Floats:
         """What is gained at once from each state of the graph, given what each move adds."""
-        size = self._whole.size
-        total = np.bincount(self._moves.source, self._shares * amounts, size).astype(float)
-        for power in self._powers:
-            total = total + power @ total
-        return total
+        gains = np.bincount(self._moves.source, self._shares * amounts, self._whole.size)
+        return self._passing.ahead(gains.astype(float))
 
     def on_edges(self, own: Floats, instant: Floats) -> Floats:
         """What each routed edge adds, from the amounts of the whole chain's edges and the moves."""
