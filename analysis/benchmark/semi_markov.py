@@ -23,6 +23,7 @@ renewal:
   catastrophe_rate: 0.001
 initial: stationary
 """
+_ROOTS = 'renewal: {life: "empirical([10, 10 * sqrt(2), 10 * sqrt(3)])", repair: 1}'
 _NARROW = """
 renewal:
   life: normal(mu=100, sigma=0.5)
@@ -98,3 +99,5 @@ def rows(setting: Setting) -> Iterator[Row]:
         yield Row(f"The same with rates in t: {name}", str(curve), "seconds", curve.seconds < 10)
     late = solve(setting.write("narrow.yaml", _NARROW), "unavailability(510030)")
     yield Row("A nearly fixed cycle after 5,000 rounds", str(late), "seconds", late.seconds < 10)
+    late = solve(setting.write("roots.yaml", _ROOTS), "unavailability(40000)")
+    yield Row("Three fixed lives with no common step, after 2,700 cycles", str(late))
