@@ -20,11 +20,6 @@ def process_of(
         return TimeDependentChain(graph, tolerance)
     if not len(graph.timed.source):
         return MarkovChain(graph, tolerance)
-    from statespace.processes.regenerative import SeveralClocks, timed_process
+    from statespace.processes.regenerative import timed_process
 
-    try:
-        return timed_process(graph, tolerance)
-    except SeveralClocks as error:
-        if otherwise is None:
-            raise
-        return otherwise(error.reason)
+    return timed_process(graph, tolerance, otherwise)

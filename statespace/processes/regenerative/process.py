@@ -17,6 +17,7 @@ from statespace.numerics.convolution import slop
 from statespace.processes import accruals
 from statespace.processes.process import Accrual, Process
 from statespace.processes.regenerative import decay, starts
+from statespace.processes.regenerative.clocks import SeveralClocks
 from statespace.processes.regenerative.course import Course, Start
 from statespace.processes.regenerative.mission import mission
 from statespace.processes.regenerative.nodes import Nodes
@@ -26,15 +27,29 @@ from statespace.processes.regenerative.timeline import Timeline, over_time
 from statespace.result import Result, derived, missing
 
 
-def timed_process(graph: StateGraph, tolerance: float) -> Process:
-    """Raises `SeveralClocks` if the graph's timers do not start and end together."""
-    return Regenerative(graph, tolerance)
+def timed_process(
+    graph: StateGraph, tolerance: float, otherwise: Callable[[str], Process] | None = None
+) -> Process:
+    """If the graph's timers do not start and end together, `otherwise` is told why, and stands in.
+    Without it, `SeveralClocks` is raised."""
+    try:
+        return Regenerative(graph, tolerance, otherwise)
+    except SeveralClocks as error:
+        if otherwise is None:
+            raise
+        return otherwise(error.reason)
 
 
 class Regenerative(Process):
-    """`steady` says that the start is the process's own long run, so that nothing changes."""
+    """`steady` says that the start is the process's own long run, so that nothing changes.
 
-    def __init__(self, graph: StateGraph, tolerance: float) -> None:
+    `otherwise` serves a passage from a state that leads to several clocks, but is never reached.
+    """
+
+    def __init__(
+        self, graph: StateGraph, tolerance: float, otherwise: Callable[[str], Process] | None = None
+    ) -> None:
+        self._otherwise = otherwise
         self.up, self.steady = graph.up, graph.stationary
         self._graph, self._tolerance = graph, tolerance
         self._nodes = Nodes(graph)
@@ -201,7 +216,12 @@ class Regenerative(Process):
     def _new_passage(self, target: Term, avoid: Term | None, start: Term | None) -> Law:
         holds = self._graph.states.holds
         begun = self._fresh(self._graph.start_at(start)) if start else self.start
-        return self._until(begun, holds(target), holds(avoid) if avoid else None)
+        try:
+            return self._until(begun, holds(target), holds(avoid) if avoid else None)
+        except SeveralClocks as error:
+            if self._otherwise is None:
+                raise
+            return self._otherwise(error.reason).passage(target, avoid, start)
 
     def _until(self, start: Start, target: Bools, avoid: Bools | None = None) -> Law:
         avoid = self._nowhere if avoid is None else avoid

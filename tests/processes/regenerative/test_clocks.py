@@ -135,8 +135,14 @@ BEHIND = """
 def test_clocks_behind_a_timer_that_never_wins_do_not_count(spec_file, early, late, mean):
     model = statespace.load(spec_file(BEHIND.format(early=early, late=late)))
     assert_covers(model.availability(), mp.mpf(mean) / (mean + 1))
-    with pytest.raises(SeveralClocks):
-        model.evaluate("mean(time_to(b, start=c))")
+
+
+def test_a_passage_from_behind_such_a_timer_is_simulated(spec_file):
+    """It takes 2 more if c is left within 3, and else the test at 5 and the timer of 5."""
+    model = statespace.load(spec_file(BEHIND.format(early=5, late=10)))
+    found = model.evaluate("mean(time_to(b, start=c))")
+    assert "simulation" in found.method
+    assert_covers(found, 3 + 4 * mp.exp(-3), 0.01)
 
 
 def test_a_timer_may_win_by_the_law_that_it_started_with(spec_file):
