@@ -19,7 +19,6 @@ import numpy as np
 
 from statespace.arrays import EPS, TINY, Bools, Floats
 from statespace.numerics import laplace, saddles
-from statespace.numerics.chain import Chain
 from statespace.numerics.laplace import Complexes
 from statespace.numerics.piecewise import Piecewise
 from statespace.numerics.renewal import Equation
@@ -64,8 +63,7 @@ class Cycles:
         self._tables = long, _part(kernel, ~spread, ~fixed).trimmed(equation.floor)
         self.lines = saddles.lines(1 / (MOST_TICKS * least), 512 / equation.shortest)
         self.on_lines = np.concatenate([saddles.on_lines(t, self.lines) for t in self._tables])
-        links = Chain.from_edges(size, equation.source, equation.target, kernel.masses.sum(axis=0))
-        self._kept = np.append(links.reachable(equation.start > 0), np.ones(size, dtype=bool))
+        self._kept = np.append(equation.sudden, np.ones(size, dtype=bool))
         self._start = np.append(equation.start, np.zeros(size))[self._kept]
         self.size = len(self._start)
 

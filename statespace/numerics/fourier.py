@@ -85,12 +85,13 @@ class Series:
         rounding = 32 * EPS * scale * np.abs(terms.values).sum(axis=(0, 1))
         return np.split(scale * np.concatenate(parts), len(counts), axis=1), rounding
 
-    def invert(self, terms: Terms, times: Floats, sharp: Bools | bool = False) -> Inverted:
+    def invert(self, terms: Terms, times: Floats, sharp: Callable[[float], Bools]) -> Inverted:
         """One function, without what other periods add.
 
         The truncation is the modulus of the upper half of the terms, which sees a jump even at
         the time itself. The noise includes the rounding of each term's phase. A long series is
-        extrapolated where that does better. `sharp` says that a jump near a time is right on it.
+        extrapolated where that does better. `sharp` tells, from the highest frequency, whether
+        a jump near each time is right on it.
         """
         (fine, coarse), rounding = self.sums(terms, times, terms.length, terms.length // 2)
         shaken = np.abs(terms.values[:, :, 0]) * self.at(terms.numbers).imag
@@ -100,7 +101,8 @@ class Series:
         if terms.length < _FEWEST_EXTRAPOLATED or np.all(truncation < noise):
             return Inverted(values, truncation, noise)
         coarser = self.sums(terms, times, *(terms.length >> k for k in (2, 3, 4)))[0]
-        limits, doubt = _extrapolated(np.hstack([fine, coarse, *coarser]), sharp)
+        on_jump = sharp(float(self.at(terms.length).imag))
+        limits, doubt = _extrapolated(np.hstack([fine, coarse, *coarser]), on_jump)
         better = doubt + 4 * noise < truncation
         truncation = np.where(better, doubt + 4 * noise, truncation)
         return Inverted(np.where(better, limits, values), truncation, noise)
@@ -109,7 +111,7 @@ class Series:
         return np.asarray(2 / self.period * np.exp(self.line * times))
 
 
-def _extrapolated(sums: Complexes, sharp: Bools | bool) -> tuple[Floats, Floats]:
+def _extrapolated(sums: Complexes, sharp: Bools) -> tuple[Floats, Floats]:
     """The limits of sums over N, N/2, ... terms, and their errors, after Richardson.
 
     On a kink the sums differ by powers of 1 / N. A jump J adds the constant -i J ln 2 / π. Two fits

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
@@ -91,15 +91,14 @@ class _Answer:
         self, ripples: Ripples, output: Piecewise, integrate: bool, end: float, reals: Complexes
     ) -> None:
         self._ripples, self._output, self._integrate, self._end = ripples, output, integrate, end
-        self._series, self._equation = ripples.series(end), ripples.equation
+        self._series = ripples.series(end)
         self.sampled = Sampled(self._terms)
         at_reals = self._of_output(_reals(end, ripples.tilt), 16 * REACH * end)
         self._on_reals = np.abs((reals * at_reals).sum(axis=1))
 
     def invert(self, terms: Terms, times: Floats) -> Inverted:
         """The noise includes what later periods add, and the bands that are left out."""
-        top = float(self._series.at(terms.length).imag)
-        sharp = self._equation.on_break(self._output, times, top)
+        sharp = partial(self._ripples.equation.on_break, self._output, times)
         values, truncation, noise = self._series.invert(terms, times, sharp)
         if BLOCK * len(terms.blocks) < terms.length:
             level = self._series.sums(self._lowest(), times, FEWEST_TERMS // 4)[0][0][:, 0]

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from statespace.arrays import EPS, TINY, Bools, Floats, Ints
+from statespace.numerics.chain import Chain
 from statespace.numerics.piecewise import FINEST, Piecewise, common_step
 
 _RESOLVED = 200  # radians
@@ -82,6 +83,19 @@ class Equation:
     @cached_property
     def by_target(self) -> Any:
         return sparse.eye_array(self.size, format="csr")[self.target]
+
+    @cached_property
+    def sudden(self) -> Bools:
+        """The types that a run of fixed lengths can reach."""
+        masses = self.kernel.masses.sum(axis=0)
+        return Chain.from_edges(self.size, self.source, self.target, masses).reachable(
+            self.start > 0
+        )
+
+    @cached_property
+    def unfixed(self) -> Floats:
+        """The chance that a spell of each type has a random length, or no next."""
+        return np.asarray(self.kernel.areas.sum(axis=0) @ self.by_source + self.lost.totals)
 
     def on_break(self, output: Piecewise, times: Floats, frequency: float) -> Bools:
         """Whether any jump in R * `output` that this frequency cannot tell from a time is right on

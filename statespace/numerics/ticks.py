@@ -12,7 +12,7 @@ import math
 from bisect import bisect
 from collections.abc import Iterator
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -131,11 +131,10 @@ class _Part:
             return np.asarray(np.exp(logs - bounds[line]) / (s if self._integrate else 1.0))
 
         sampled = Sampled(lambda blocks: series.along(transform, blocks, 8 * self._cycles.size**2))
+        sharp = partial(self._cycles.equation.on_break, self._whole, np.array([time]))
         terms = self._blurring(series, line, count, goal, most)
         while terms <= most:
             blocks = fourier.first_blocks(terms)
-            top = float(series.at(terms).imag)
-            sharp = self._cycles.equation.on_break(self._whole, np.array([time]), top)
             found = Series(0.0, series.period).invert(
                 Terms(terms, blocks, sampled(blocks)), np.array([clock]), sharp
             )

@@ -103,7 +103,8 @@ def _beside(
 ) -> Iterator[Block]:
     """A curve that is close to the exponential one is smooth. Where points are costly, those at
     which the chance to have `failed` is known will then do."""
-    times, surviving = span._replace(log=True).times(), None
+    times = span._replace(log=True).times()
+    surviving: Result | None
     if inquiry.has_timers and np.max(np.abs(failed.value + np.expm1(-times / mean.value))) < _FAIR:
         surviving = inquiry.shown("Reliability", "survival", 1 - failed)
     else:

@@ -93,9 +93,8 @@ def _resolvent(kernel: Complexes) -> Complexes:
 
 def delays_of(equation: Equation) -> Delays:
     """Only those that a run of fixed lengths can reach."""
-    kernel, size = equation.kernel, equation.size
-    links = Chain.from_edges(size, equation.source, equation.target, kernel.masses.sum(axis=0))
-    masses = kernel.masses * links.reachable(equation.start > 0)[equation.source]
+    kernel = equation.kernel
+    masses = kernel.masses * equation.sudden[equation.source]
     passes = _passes(equation, masses[kernel.points == 0].sum(axis=0))
     entry, point = np.nonzero(masses.T * (kernel.points > 0))
     ends = passes[equation.target[entry]].tocoo()

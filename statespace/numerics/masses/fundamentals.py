@@ -109,5 +109,4 @@ def _rest(equation: Equation, delays: Delays) -> Floats:
     if kernel.masses[kernel.points == 0].any():
         return np.asarray(1 - np.bincount(delays.source, delays.masses, delays.size), dtype=float)
     unreached = np.bincount(delays.source, minlength=delays.size) == 0
-    rest = kernel.areas.sum(axis=0) @ equation.by_source + equation.lost.totals
-    return np.where(unreached, 1.0, rest)
+    return np.where(unreached, 1.0, equation.unfixed)

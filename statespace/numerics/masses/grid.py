@@ -114,9 +114,7 @@ class Grid:
         used = due[0, self._source]
         ends = place[0, self._source[used]], place[self._delays - 1, self._target][used]
         np.add.at(step, ends, self._masses[used])
-        rest = equation.kernel.areas.sum(axis=0) @ equation.by_source
-        rest += equation.lost.totals
-        step[: due[0].sum(), count] = rest[due[0]]
+        step[: due[0].sum(), count] = equation.unfixed[due[0]]
         step[~step.any(axis=1), count] = 1.0
         return np.asarray(step / step.sum(axis=1, keepdims=True))
 

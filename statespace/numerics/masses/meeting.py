@@ -81,7 +81,7 @@ def _meet(
 
 def _crossing(forward: Listing, backward: Listing, times: Floats) -> Floats:
     """What follows the spells that end beyond the forward list; and the same without signs."""
-    delays, found = forward.delays, np.zeros((2, len(times)))
+    delays, lates, found = forward.delays, times + slop(times), np.zeros((2, len(times)))
     starts, kinds, weights = forward.masses(forward.reach)
     ages, ways, jumps = backward.masses(backward.reach)
     for kind in np.unique(delays.target).tolist():
@@ -95,7 +95,6 @@ def _crossing(forward: Listing, backward: Listing, times: Floats) -> Floats:
                 ends = begun + delays.lengths[k]
                 first = np.searchsorted(ends, forward.reach)
                 ends, masses = ends[first:][::-1], delays.masses[k] * shares[first:][::-1]
-                lates = times + slop(times)
                 found[0] += [
                     masses @ levels[np.searchsorted(places, t - ends, "right")] for t in lates
                 ]

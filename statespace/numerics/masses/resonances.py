@@ -44,18 +44,16 @@ class Resonances:
 
     def affords(self, width: float, damping: float) -> bool:
         """Whether so wide a band of frequencies can be scanned."""
-        return self._scan_work(width, damping) < self._most
-
-    def _scan_work(self, width: float, damping: float) -> float:
-        return sum(Scan(loop, damping).work(width) for loop in self._loops)
+        return sum(Scan(loop, damping).work(width) for loop in self._loops) < self._most
 
     def within(self, low: float, high: float, damping: float) -> tuple[Poles, Complexes] | None:
         """Those with low ≤ Im s < high and Re s > -damping, and the places of any that could not be
         told apart. None if that is too much work."""
-        self.work += self._scan_work(high - low, damping)
+        scans = [Scan(loop, damping) for loop in self._loops]
+        self.work += sum(scan.work(high - low) for scan in scans)
         if self.work > self._most:
             return None
-        seeds = [Scan(loop, damping).seeds(low, high) for loop in self._loops]
+        seeds = [scan.seeds(low, high) for scan in scans]
         if self.work + 3 * sum(map(len, seeds)) * self._cost > self._most:
             return None
         lost = np.zeros(0, complex)

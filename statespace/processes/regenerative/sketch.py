@@ -8,7 +8,6 @@ The cost is the same however many point masses R has.
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from statespace.arrays import Floats
 from statespace.numerics.piecewise import Piecewise
@@ -36,8 +35,7 @@ def totals(process: Process, accrual: Accrual, last: float, steps: int) -> Resul
     if not 0 < process.course.size <= _MOST_EPOCHS:
         return None
     course, view = process.course, process.timeline.view(np.array([float(last)]))
-    weights = process.weights(course, accrual)[0][1][course.channel]
-    output = view.table(sparse.csr_array(weights[:, None] * np.eye(course.size)[course.epoch]))
+    output = view.output(process.weights(course, accrual)[0][1])
     (values, doubt), (coarse, _) = (
         _summed(_solved(view.equation, output, last / steps / cells, steps * cells + 3), cells)
         for cells in (_CELLS, _CELLS // 2)

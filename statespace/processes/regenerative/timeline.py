@@ -155,12 +155,12 @@ class View:
             values = self._values(ages, by_epoch, exact=True)
             return values, np.where(np.isinf(values), 0.0, values * self._relative)
 
-        output = partial(self._output, weights)
+        output = partial(self.output, weights)
         return self.response(output, exact, times, integrate=False, largest=by_epoch.max())
 
     def total(self, weights: Floats, times: Floats) -> Result:
         by_epoch = self._by_epoch(weights)
-        output = self._output(weights)
+        output = self.output(weights)
         zero = np.zeros((1, output.columns))
         areas = np.concatenate([zero, np.cumsum(output.areas, axis=0)])
         slack = np.concatenate([zero, np.cumsum(output.slack * output.widths[:, None], axis=0)])
@@ -183,7 +183,7 @@ class View:
 
     def pending(self, weights: Floats, times: Floats) -> Result:
         by_epoch = self._by_epoch(weights)
-        output = self._output(weights).tail()
+        output = self.output(weights).tail()
 
         def tabulated(ages: Floats) -> tuple[Floats, Floats]:
             slack = output.slack[np.searchsorted(output.edges, ages, side="right") - 1]
@@ -195,7 +195,7 @@ class View:
 
     def spikes(self, weights: Floats, horizon: float) -> tuple[Floats, Floats]:
         """The times at which something accrues all at once, and how much."""
-        atoms, output = self.atoms(horizon) or self._first, self._output(weights)
+        atoms, output = self.atoms(horizon) or self._first, self.output(weights)
         times = np.add.outer(atoms.times[:4096], output.points).ravel()
         return times[times <= horizon], (atoms.weights[:4096] @ output.masses.T).ravel()[
             times <= horizon
@@ -223,7 +223,7 @@ class View:
             np.concatenate([s.marks(self.detail).ages for s in self._course.stretches])
         )
 
-    def _output(self, weights: Floats) -> Piecewise:
+    def output(self, weights: Floats) -> Piecewise:
         """G. It is kept, so that the solvers know it again."""
         return self._outputs(weights.astype(float).tobytes())
 

@@ -153,7 +153,7 @@ class TimeDependentChain(Process):
 
     def alternating(self, condition: Term) -> Result:
         chain, classes = self._chain.late, self._chain.late.links.classes
-        failures = self._gains(Accrual(failures=True), self._routes).on_edges[:, 0]
+        failures = self._failures
         failing = np.isin(classes, classes[chain.source[failures * chain.factor > 0]])
         if failing.all():
             return self.long_run(Accrual(condition))
@@ -173,17 +173,21 @@ class TimeDependentChain(Process):
     @cached_property
     def _keeps_failing(self) -> bool:
         """Whether failures never end, though their frequency may tend to 0."""
-        failures = self._routes.on_edges(*self._amounts(Accrual(failures=True)))
-        return bool(self._drift and self._drift.endless(failures))
+        return bool(self._drift and self._drift.endless(self._failures))
+
+    @cached_property
+    def _failures(self) -> Floats:
+        """How many each edge counts."""
+        return self._routes.on_edges(*self._amounts(Accrual(failures=True)))
 
     @cached_property
     def _from_initial(self) -> Solver:
-        pair = self._routes.landing(np.array([self._graph.initial] * 2))
+        pair = self._routes.landing(self._graph.initial)
         return Solver(Gains.none(self._chain.lasting), lambda _: pair, self._tolerance)
 
     def _start(self, grade: Grade) -> Floats:
         if not self._graph.stationary:
-            return self._routes.landing(np.array([self._graph.initial] * 2))
+            return self._routes.landing(self._graph.initial)
         with suppress(NoLimit):
             if not self._drift:
                 return self._from_initial.course(grade).state(math.inf)
@@ -195,7 +199,7 @@ class TimeDependentChain(Process):
     def _start_of(self, routes: Routes) -> Callable[[Grade], Floats]:
         if self._graph.stationary:
             return lambda grade: self._lifted(self._start(grade), routes)
-        return lambda _: routes.landing(np.array([self._graph.initial] * 2))
+        return lambda _: routes.landing(self._graph.initial)
 
     def _lifted(self, pair: Floats, routes: Routes) -> Floats:
         """The same probabilities, among the states that these routes keep."""
@@ -240,7 +244,7 @@ class TimeDependentChain(Process):
         goal = holds(target)
         shunned = holds(avoid) if avoid else goal & False
         routes = self._stopping(goal | shunned)
-        pair = routes.landing(np.array([self._graph.start_at(start)] * 2)) if start else None
+        pair = routes.landing(self._graph.start_at(start)) if start else None
         begin = self._start_of(routes) if pair is None else lambda _: pair
         return Passage(
             routes.chain, begin, goal[routes.kept], shunned[routes.kept], self._tolerance
@@ -278,8 +282,7 @@ class TimeDependentChain(Process):
         assert self._drift
         starts, at_once = spell.starts(*drift.usage()), outside
         if spell.entering:
-            failures = self._routes.on_edges(*self._amounts(Accrual(failures=True)))
-            count = self._drift.frequency(failures)
+            count = self._drift.frequency(self._failures)
             starts = spell.starts(drift.limit(), drift.moves_per(count))
             at_once = measured(self._drift.share(self._empty_outages(halting), count), _EXACT)
         inner = limiting(spell.inner, starts[0] > 0, must_end=not lasts)

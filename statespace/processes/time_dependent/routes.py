@@ -51,8 +51,8 @@ class Routes:
         self.chain, self.origin = self._along([self._ending])[:2]
 
     def landing(self, probabilities: Floats) -> Floats:
-        """Where they end, from probabilities of the graph's states along the last axis."""
-        return np.asarray(probabilities @ self._ending)
+        """Where they end, as a pair, from probabilities of the graph's states."""
+        return np.array([probabilities @ self._ending] * 2)
 
     def chances(self, states: Bools) -> Floats:
         """From each state of the graph, the probability of ending in these."""
