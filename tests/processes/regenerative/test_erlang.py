@@ -22,7 +22,6 @@ MEASURES = [
     *("survival(residual_outage(), [0, 2])", "mission_reliability([0, 0.5, 8])"),
     "mission_reliability([0.5, 8], 3)",
 ]
-FAST_MOVES = 1e-14  # what the chain's stand-in for an immediate move may change
 
 
 def compare(timed, markov, measures):
@@ -34,7 +33,7 @@ def compare(timed, markov, measures):
         finite = np.isfinite(expected.value)
         assert np.array_equal(np.isfinite(found.value), finite), measure
         gap = np.abs(np.where(finite, found.value, 0) - np.where(finite, expected.value, 0))
-        assert np.all(gap <= found.error + expected.error + FAST_MOVES), measure
+        assert np.all(gap <= found.error + expected.error), measure
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 5, 6, 8, 9, 11, 14])
