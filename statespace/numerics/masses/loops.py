@@ -7,6 +7,7 @@ not be exact.
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from statespace.arrays import Floats
 from statespace.numerics.chain import Chain
 from statespace.numerics.laplace import Complexes
 from statespace.numerics.masses.delays import Delays
+from statespace.numerics.masses.sieve import COLUMNS, Cosines, Sieve, sieves
 
 _WALKS = 4096
 _LONGEST_WALK = 20_000
@@ -24,13 +26,14 @@ _FAINT = 0.1  # A loop that is closed with a smaller chance does not ring.
 _DRAWS = (12, 24, 48, 96)  # of the times that are scanned
 _STEP = 1.2  # of the scan, in radians over a loop's scale
 _BETWEEN_STEPS = 0.82  # the least share of a peak that the scan sees
-_ROWS, _COLUMNS = 64, 2048  # of the frequencies that are scanned at once
+_WORTH_SIEVING = 3e7  # in nanoseconds
 _DEEPEST = 2.5  # the damping over a loop's scale
 
 
 class Loop(NamedTuple):
-    """Distinct times that it takes to come back to a type, and their sampled chances."""
+    """Distinct times that it takes to come back to a type by some `delays`, and their chances."""
 
+    delays: Delays
     kind: int
     times: Floats
     chances: Floats
@@ -51,7 +54,8 @@ class Scan:
     pole to the right of that line. The line is moved closer if a few times cannot stand for all."""
 
     def __init__(self, loop: Loop, damping: float) -> None:
-        self._loop, self._damping = loop, min(damping, _DEEPEST / loop.scale())
+        self._loop, self._asked = loop, damping
+        self._damping = min(damping, _DEEPEST / loop.scale())
         while self._margin(_DRAWS[-1]) > 0.3:
             self._damping *= 0.9
         draws = next((each for each in _DRAWS if self._margin(each) < 0.17), _DRAWS[-1])
@@ -64,18 +68,38 @@ class Scan:
 
     def work(self, width: float) -> float:
         """In nanoseconds, roughly."""
-        rings = self._weights.sum() > self._least
-        return float(rings * width / self._step * (1.5 + len(self._times) / 10))
+        if self._weights.sum() <= self._least:
+            return 0.0
+        return width * self._density(self._sieve_for(width))
 
     def seeds(self, low: float, high: float) -> Complexes:
         """Places near the poles between two frequencies."""
+        found, sieve = [np.zeros(0, complex)], self._sieve_for(high - low)
         if not self.work(high - low):
-            return np.zeros(0, complex)
-        angles = np.outer(self._times, self._step * np.arange(_COLUMNS + 2))
-        fine = np.vstack([np.cos(angles), -np.sin(angles)]).astype(np.float32)
-        starts = np.arange(low - 2 * self._step, high + self._step, self._step * _COLUMNS)
-        pieces = np.split(starts, np.arange(_ROWS, len(starts), _ROWS))
-        return np.concatenate([self._closer(self._peaks(some, fine, high)) for some in pieces])
+            return found[0]
+        columns, ends = self._columns(sieve), (low - 2 * self._step, high + self._step)
+        cosines = Cosines(self._times, self._weights, self._step, columns + 2)
+        for starts in sieve.starts(*ends) if sieve else [np.arange(*ends, self._step * columns)]:
+            for rows in cosines.rows(starts - self._step):
+                peaks = self._peaks(*rows)
+                found.append(self._closer(peaks[peaks < ends[1]]))
+        return np.concatenate(found)
+
+    def _sieve_for(self, width: float) -> Sieve | None:
+        return self._sieve if width * self._density(None) > _WORTH_SIEVING else None
+
+    @cached_property
+    def _sieve(self) -> Sieve | None:
+        return min([None, *sieves(self._loop.delays, self._asked, self._step)], key=self._density)
+
+    def _columns(self, sieve: Sieve | None) -> int:
+        return round(sieve.step / self._step) if sieve else COLUMNS
+
+    def _density(self, sieve: Sieve | None) -> float:
+        """The work for a band of width 1."""
+        columns = self._columns(sieve)
+        whole = Cosines.work(len(self._times), columns + 2) / columns / self._step
+        return sieve.work + sieve.passing * whole if sieve else whole
 
     def _margin(self, draws: int) -> float:
         """By how much a peak may seem too low."""
@@ -83,18 +107,16 @@ class Scan:
         draws = draws if len(self._loop.times) > draws else _WALKS
         return 0.04 + 2 * math.sqrt(max(total**2 - 1, 0) / draws)
 
-    def _peaks(self, starts: Floats, fine: NDArray[np.float32], high: float) -> Floats:
+    def _peaks(self, starts: Floats, rows: NDArray[np.float32]) -> Floats:
         """Their frequencies, by a parabola through three steps."""
-        angles = np.outer(starts, self._times)
-        coarse = np.hstack([np.cos(angles), np.sin(angles)]) * np.tile(self._weights, 2)
-        values = (coarse.astype(np.float32) @ fine).ravel()
+        values, columns = rows.ravel(), rows.shape[1]
         at = 1 + np.flatnonzero(values[1:-1] > _BETWEEN_STEPS * self._least)
         left, top, right = values[at - 1], values[at], values[at + 1]
         shift = (right - left) / np.maximum(4 * top - 2 * left - 2 * right, 1e-9)
         peak = (top >= left) & (top > right) & (top + shift * (right - left) / 4 > self._least)
-        row, column = np.divmod(at[peak], _COLUMNS + 2)
+        row, column = np.divmod(at[peak], columns)
         found = starts[row] + self._step * (column + shift[peak].astype(float))
-        return np.asarray(found[(column > 0) & (column <= _COLUMNS) & (found < high + self._step)])
+        return np.asarray(found[(column > 0) & (column < columns - 1)])
 
     def _closer(self, frequencies: Floats) -> Complexes:
         """One step of Newton's method on the sample. If that has all the times, and the loop is
@@ -150,4 +172,5 @@ def _walked(delays: Delays, kind: int, random: np.random.Generator) -> Loop:
         if not len(going := going[(now[going] != kind) & (chances[going] > 1e-3 / _WALKS)]):
             break
     times, which = np.unique(times[now == kind], return_inverse=True)
-    return Loop(kind, times, np.bincount(which, chances[now == kind], len(times)).astype(float))
+    sampled = np.bincount(which, chances[now == kind], len(times)).astype(float)
+    return Loop(delays, kind, times, sampled)
