@@ -334,7 +334,7 @@ def test_random_chains_agree_with_an_explicit_solver(seed):
 
 
 @pytest.mark.parametrize(
-    "rates", [("1 / (1 + t)", "2 / (1 + t)"), ("0.01 * t", "mod(t, 2) < 1"), ("log(2 + t)", 1)]
+    "rates", [("mod(log(1 + t), 1)", 1), ("(mod(t, 2) < 1) / (1 + t) ^ 2", "1 / (1 + t) ^ 2")]
 )
 def test_no_long_run_unless_it_is_established(rates):
     model = unit(*rates)
@@ -478,15 +478,72 @@ def test_totals_under_a_rate_that_falls_like_a_power():
     covers(unit(rate, f"1 - {rate}").uptime_offset(), -1)
 
 
-def test_a_chain_too_slow_to_follow_its_rates_has_no_known_limit():
-    """Each rate is above 1 / t, but the way from one end to the other goes like t^-1.2."""
-    moves = [("a", "b", "t ^ -0.6"), ("b", "a", 1), ("b", "c", "t ^ -0.6")]
-    moves += [("c", "d", "t ^ -0.6"), ("d", "c", 1), ("d", "a", "t ^ -0.6")]
+def graph(*moves):
+    """The states whose names start with d are down."""
+    states = {s: "down" if s[0] == "d" else "up" for move in moves for s in move[:2]}
     transitions = [{"from": a, "to": b, "rate": rate} for a, b, rate in moves]
-    states = {"a": "up", "b": "up", "c": "down", "d": "down"}
-    assert (
-        statespace.load({"states": states, "transitions": transitions}).availability().value is None
+    return statespace.load({"states": states, "transitions": transitions})
+
+
+def test_gompertz_ageing_has_a_long_run():
+    """With x = exp(t / 2), A(t) = (3 exp(4 - 4x) + 1) / 4x."""
+    model = unit("2 * exp(t / 2)", 0.5)
+    covers(model.availability(), 0)
+    covers(model.failure_frequency(), 0.5)
+    covers(model.outage().mean(), 2)
+    covers(
+        model.uptime_offset(),
+        mp.quad(lambda x: (3 * mp.exp(4 - 4 * x) + 1) / 2 / x**2, [1, 9, mp.inf]),
     )
+    with pytest.raises(statespace.AccuracyError, match="exceeds 1e308"):
+        model.availability(1e4)
+
+
+@pytest.mark.parametrize(
+    ("failure", "repair", "limit"),
+    [
+        ("log(2 + t)", 1, 0),
+        ("log(1 + t ^ 3)", "log(2 + t) + 5", 0.25),
+        ("exp(0.1 * (t - 10)) * exp(0.2 * t)", "1 + exp(0.3 * t)", 1 / (1 + 1 / mp.e)),
+        ("t * 2 ^ t", "exp(t * log(2))", 0),
+        ("exp(t)", "exp((t / 1000) ^ 2)", 1),
+        ("1 / (1 + t)", "3 / (1 + t)", 0.75),
+        ("exp(-t)", "3 * exp(-t)", 0.75 + mp.exp(-4) / 4),
+    ],
+)
+def test_the_faster_kind_of_growth_decides(failure, repair, limit):
+    covers(unit(failure, repair).availability(), limit)
+
+
+@pytest.mark.parametrize(
+    ("wear", "exposure"), [("t ^ 2", mp.gamma(D(4) / 3) * mp.cbrt(3)), ("exp(t)", mp.e * mp.e1(1))]
+)
+def test_wear_can_keep_a_unit_from_a_way_out(wear, exposure):
+    """Retirement and repair are so slow that each counts only to the first order."""
+    model = graph(("works", "dead", wear), ("dead", "works", 1e-40), ("works", "retired", 1e-20))
+    covers(model.availability(), 1e-20 * exposure)
+    covers(model.failure_frequency(), 1e-40)
+
+
+def test_ageing_in_one_of_two_closed_classes():
+    worn = ("new", "a", 1), ("a", "da", "t"), ("da", "a", 2)
+    model = graph(*worn, ("new", "b", 3), ("b", "db", 1), ("db", "b", 4))
+    covers(model.availability(), 0.75 * 0.8)
+    covers(model.outage().mean(), (0.25 + 0.75 * 0.2) / (0.25 * 2 + 0.75 * 0.8))
+
+
+def test_a_small_share_that_lags_behind_an_exponential_gives_no_limit():
+    """The frequency tends to 1 / (2 - 1), where the stationary law at t would say 1 / 2."""
+    lagging = ("a", "b", "exp(-t)"), ("b", "a", 2), ("b", "d", "exp(t)"), ("d", "b", "exp(2 * t)")
+    assert graph(*lagging).failure_frequency().value is None
+    covers(graph(*lagging).unavailability(), 0)
+
+
+def test_ageing_beside_periodic_rates():
+    """In the end the unit fails as each day begins, and can stay up only through the night."""
+    model = unit("1e-6 * t ^ 2 if mod(t, 24) < 8 else 0", 0.1)
+    covers(model.availability(), (16 + 10 * mp.expm1(-1.6)) / 24)
+    covers(unit("0.01 * t ^ -0.5", "mod(t, 2) < 1").unavailability(), 0)
 
 
 def test_spells_of_seconds_under_a_rate_that_changes_all_year():

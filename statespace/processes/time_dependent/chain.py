@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,6 +15,8 @@ from statespace.graphs.graph import StateGraph
 from statespace.numerics.chain import Chain, Sparse
 from statespace.processes.time_dependent.formula import CLOSE, Formula, Moments
 from statespace.processes.time_dependent.outlook import Outlook, outlook
+
+_HORIZONS = [2.0 ** (k / 16) for k in range(-1600, 5316)]  # up to 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,6 +160,14 @@ class VaryingChain:
     @cached_property
     def outlook(self) -> Outlook | None:
         return outlook(self._used)
+
+    @cached_property
+    def horizon(self) -> float:
+        """The latest time that is looked at in search of a limit."""
+        count = bisect_left(
+            _HORIZONS, True, key=lambda t: any(f.overflows(t) for f, _ in self._used)
+        )
+        return float(_HORIZONS[max(count - 1, 0)])
 
     @cached_property
     def _firsts(self) -> Ints:

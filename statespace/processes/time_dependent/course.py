@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +20,7 @@ from statespace.processes.time_dependent.formula import Moments
 from statespace.processes.time_dependent.gains import Gains
 from statespace.processes.time_dependent.large_cycle import LargeCycle
 from statespace.processes.time_dependent.march import March
+from statespace.processes.time_dependent.seasons import Seasons
 from statespace.processes.time_dependent.steps import Grade, stepper
 from statespace.processes.time_dependent.tails import SAFETY, NoLimit, Steady, Tail, apart
 from statespace.processes.time_dependent.timetable import TooLarge
@@ -34,7 +36,6 @@ NO_LIMIT = (
 
 _GRADES = ((1e-2, 1e-10), (1e-3, 1e-25), (3e-4, 1e-60), (1e-4, 1e-130), (1e-4, 1e-280))
 _GOOD_ENOUGH = 1e-7
-_END_OF_TIME = 1e100
 
 
 class Course:
@@ -80,7 +81,7 @@ class Course:
         return apart(found, SAME * expected[0])
 
     @cached_property
-    def tail(self) -> Tail | Drift:
+    def tail(self) -> Tail | Drift | Seasons:
         if self._outlook is None:
             return self._absorbed()
         start = next(self._march.at_all(np.array([self._onset])))[0, :, 0]
@@ -107,7 +108,7 @@ class Course:
         rates = self._chain.factor * (self._chain.case < 0)
         return Steady(self.gains, start, self._march.times[-1], rates)
 
-    def _absorbed(self) -> Tail | Drift:
+    def _absorbed(self) -> Tail | Drift | Seasons:
         """Go on until what can still meet a varying rate is negligible, or stays where it is.
 
         The coarse solution is taken from a much earlier time, so the pair shows what is left out.
@@ -115,7 +116,10 @@ class Course:
         chain, march = self._chain, self._march
         reached = chain.links.reachable(march.solutions[0][0, 0, : self._size] > 0)
         if np.any(chain.unsettled & chain.links.recurrent & reached):
-            return Drift(self.gains, reached, march, self.grade.tolerance)
+            try:
+                return Drift(self.gains, reached, march, self.grade.tolerance)
+            except NoLimit:
+                return Seasons(self.gains, reached, self.grade)
         while not march.gone:
             times = np.array(march.times) - self._begin
             masses = np.array([march.mass(each)[0, 0] for each in march.solutions])
@@ -125,13 +129,23 @@ class Course:
                 max(times[-1] / bulk, 1)
             )
             small = weighted < math.log(self.grade.tolerance * max(self.grade.floor, 1e-200))
-            if small or times[-1] > _END_OF_TIME:
-                if not small and masses[-1] < masses[len(masses) * 3 // 4] * (1 - 1e-9):
+            if small or march.times[-1] >= chain.horizon:
+                falling = masses[-1] < masses[len(masses) * 3 // 4] * (1 - 1e-9)
+                if not small and (falling or self._still_moving()):
+                    with suppress(NoLimit):
+                        return Drift(self.gains, reached, march, self.grade.tolerance)
                     raise AccuracyError("the probabilities settle too slowly; it may be infinite.")
                 pair = [self._final[0], np.abs(march.solutions[earlier][1, 0])]
                 return self._without_change(np.array(pair), dropped=bool(small))
             march.extend()
         return self._emptied
+
+    def _still_moving(self) -> bool:
+        """Whether the varying rates count for anything by the last checkpoint."""
+        time = self._march.times[-1]
+        rates = self._chain.rates(Moments.just_after(np.array([time])))[0, 0]
+        held = (self._chain.case >= 0) & (self._final[0, self._chain.source] > 0)
+        return bool(np.any(held & (rates * time > self.grade.tolerance)))
 
     def _over(
         self,
@@ -177,8 +191,8 @@ class Solver:
         except NoLimit:
             return missing(NO_LIMIT)
 
-    def drift(self) -> Drift | None:
-        """How it ends up, if that is by rates that go like powers of t."""
+    def drift(self) -> Drift | Seasons | None:
+        """How it ends up, if that is by rates that never stop changing."""
         if self.gains.chain.outlook:
             return None
         try:
@@ -186,7 +200,7 @@ class Solver:
                 tail = self.course(next(_grades(self._tolerance))).tail
         except NoLimit:
             return None
-        return tail if isinstance(tail, Drift) else None
+        return None if isinstance(tail, Tail) else tail
 
     def rate(self, times: Floats, weights: Floats) -> Result:
         """How fast a sum of the gains accrues, at finite times."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from copy import copy
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -10,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from statespace.arrays import EPS, Bools, Floats, Ints
-from statespace.errors import SpecError
+from statespace.errors import AccuracyError, SpecError
 from statespace.expressions import terms
-from statespace.expressions.ranges import Range, ranges
+from statespace.expressions.ranges import Range, point, ranges
 from statespace.expressions.terms import Term
 from statespace.graphs.graph import Event
 from statespace.graphs.states import States
@@ -25,6 +26,7 @@ CLOSE = 8 * EPS
 
 _FAN = 8  # Each round of the search for jumps cuts a span into this many.
 _MOST_VALUES = 30_000  # in a round of that search
+_HUGE = 1e150
 
 
 class Moments(NamedTuple):
@@ -74,17 +76,34 @@ class Formula:
 
     def pinned(self, onset: float) -> Formula:
         """The formula in which each part that is constant from `onset` on has always been so."""
+        found = late_ranges(self.term, self.columns, onset).items()
+        return self.holding({p: r.low for p, r in found if not r.point and np.all(r.constant)})
+
+    def holding(self, values: Mapping[Term, Floats]) -> Formula:
+        """The formula in which these parts keep these values in each case."""
         columns, new = dict(self.columns), dict[Term, Term]()
-        for part, reach in late_ranges(self.term, self.columns, onset).items():
+        for part in self._parts:
             new[part] = Term(
                 part.operation, tuple(map(new.__getitem__, part.operands)), part.payload
             )
-            if not reach.point and np.all(reach.constant):
+            if part in values:
                 new[part] = terms.variable(name := f"<limit {len(columns)}>")
-                columns[name] = np.broadcast_to(reach.low, self.count)
+                columns[name] = np.broadcast_to(values[part], self.count)
         other = copy(self)
         other._adopt(new[self.term], columns)
         return other
+
+    def overflows(self, time: float) -> bool:
+        """Whether an exponential is about to take the rate beyond double precision."""
+        found = ranges([self.term], over(point(time), self.columns))
+        growing = (
+            part
+            for part in self._parts
+            if part.operation in ("exp", "expm1", "^")
+            and terms.TIME in part.operands[-1].variables()
+        )
+        huge = any(np.any(found[part].low > _HUGE) for part in growing)
+        return huge and not np.all(found[self.term].low < math.sqrt(_HUGE))
 
     def _adopt(self, term: Term, columns: dict[str, Floats]) -> None:
         self.term, self.columns, self._parts = term, columns, terms.in_order([term])
@@ -134,6 +153,11 @@ class Formula:
         if wrong.any():
             first = np.unravel_index(np.argmin(np.where(wrong, times, math.inf)), rates.shape)
             time = np.broadcast_to(times, rates.shape)[first]
+            if not rates[first] < 0 and self.overflows(time):
+                raise AccuracyError(
+                    f"the rate '{self.event.text}' exceeds 1e308 by t = {time:.3g}. Ask for an "
+                    "earlier time, or for the long run."
+                )
             raise self.refuse(int(cases[first[-1]]), time, rate_problem(rates[first]))
 
 

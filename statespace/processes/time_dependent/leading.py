@@ -1,100 +1,132 @@
-"""Leading terms c t^p for late times: of rates, and of sums and products of positive ones."""
+"""Leading terms for late times: of a chain's rates, and of sums and products of them."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from statespace.arrays import TINY, Floats
-from statespace.expressions import terms
-from statespace.expressions.ranges import Range
-from statespace.expressions.terms import Term
-from statespace.processes.time_dependent.growth import late_ranges
+from statespace.arrays import TINY, Bools, Floats
+from statespace.numerics.piecewise import common_step
+from statespace.processes.time_dependent.chain import VaryingChain
+from statespace.processes.time_dependent.orders import LOGARITHM, POWER, Ending, endings
 
-ONE = 720_720_000.0
-"""The power 1. Powers are whole numbers on this scale, so that equal sums of them are equal."""
+BITS = 60
+LOG = 720_720_000
+ONE = LOG << BITS
+"""The orders of log t and of t. Orders are whole numbers, so that equal sums of them are equal.
 
-_LATE = 2.0**200
+Each faster kind of growth has the next `BITS`. So arrays of orders hold Python's integers.
+Floats are quicker, and exact as long as all orders are of one kind.
+"""
+
+NOTHING = -math.inf
 
 
 class Leading(NamedTuple):
-    """Arrays of terms exp(`log`) t^(`power` / ONE). Both are -inf for 0."""
+    """Arrays of terms: exp(`log`) times the function of this `order`. Both are -inf for 0.
 
-    power: Any
+    If `log` is NaN, the order is only an upper bound.
+    """
+
+    order: Any
     log: Any
 
     @classmethod
-    def constant(cls, values: Floats) -> Leading:
-        return cls(np.where(values > 0, 0.0, -math.inf), np.log(values))
+    def constant(cls, values: Floats, dtype: type = object) -> Leading:
+        order: Any = np.zeros(values.shape, dtype=dtype)
+        order[values <= 0] = NOTHING
+        return cls(order, np.log(values))
+
+    def exact(self) -> Leading:
+        """With integers for orders, none of which is -inf."""
+        return Leading(np.frompyfunc(int, 1, 1)(self.order), self.log)
 
     def at(self, index: Any) -> Leading:
-        return Leading(self.power[index], self.log[index])
+        return Leading(self.order[index], self.log[index])
+
+    def scaled(self, values: Floats) -> Leading:
+        return self.times(Leading.constant(values))
 
     def times(self, other: Leading) -> Leading:
-        return Leading(self.power + other.power, self.log + other.log)
+        return Leading(self.order + other.order, self.log + other.log)
 
     def over(self, other: Leading) -> Leading:
-        return Leading(self.power - other.power, self.log - other.log)
+        return Leading(self.order - other.order, self.log - other.log)
 
     def plus(self, other: Leading) -> Leading:
-        power = np.maximum(self.power, other.power)
-        return Leading(power, np.logaddexp(self._of(power), other._of(power)))
+        order = np.maximum(self.order, other.order)
+        return Leading(order, np.logaddexp(self._of(order), other._of(order)))
 
     def sum(self) -> Leading:
-        """Along the last axis."""
-        power = self.power.max(axis=-1, initial=-math.inf)
-        logs = self._of(power[..., None])
-        top = logs.max(axis=-1, initial=-1e300)
-        return Leading(power, top + np.log(np.exp(logs - top[..., None]).sum(axis=-1)))
+        """Along the last axis, which stays."""
+        order = self.order.max(axis=-1, initial=NOTHING, keepdims=True)
+        logs = self._of(order)
+        top = logs.max(axis=-1, initial=-1e300, keepdims=True)
+        return Leading(order, top + np.log(np.exp(logs - top).sum(axis=-1, keepdims=True)))
 
     def limit(self) -> Floats:
-        finite = np.maximum(np.exp(np.where(self.power == 0, self.log, 0.0)), TINY)
-        return np.select([self.power > 0, self.power == 0], [math.inf, finite], 0.0)
+        """NaN where it is not known."""
+        finite = np.maximum(np.exp(np.where(self.order == 0, self.log, 0.0)), TINY)
+        known = np.select([self.order > 0, self.order == 0], [math.inf, finite], 0.0)
+        return np.where(np.isnan(self.log) & (self.order >= 0), math.nan, known)
 
-    def _of(self, power: Any) -> Any:
-        return np.where(self.power == power, self.log, -math.inf)
-
-
-def of_rate(term: Term, columns: Mapping[str, Floats]) -> Leading:
-    """NaN where the rate has no such term. What falls faster than any power counts as 0."""
-    found: dict[Term, tuple[Any, Any]] = {}
-    reach = late_ranges(term, columns, _LATE)
-    for part, ends in reach.items():
-        power, factor = _rule(part, [found[each] for each in part.operands], reach)
-        settled = np.isnan(power + factor) & ends.constant
-        power, factor = np.where(settled, 0.0, power), np.where(settled, ends.low, factor)
-        found[part] = np.where(factor == 0, -math.inf, power), factor
-    power, factor = found[term]
-    return Leading(np.round(power * ONE), np.log(factor))
+    def _of(self, order: Any) -> Any:
+        return np.where((self.order == order) & (order > NOTHING), self.log, NOTHING)
 
 
-def _rule(part: Term, inner: list[tuple[Any, Any]], reach: Mapping[Term, Range]) -> tuple[Any, Any]:
-    """The power and the factor, which may be negative."""
-    name = part.operation
-    if reach[part].point or not inner:
-        return (0.0, reach[part].low) if reach[part].point else (1.0, 1.0)
-    (p, a), (q, b), last = inner[0], inner[-1], reach[part.operands[-1]]
-    if name in ("+", "-", "min", "max"):
-        top = np.maximum(p, q)
-        x, y = a * (p >= top - 1e-12), b * (q >= top - 1e-12)
-        factor = terms.OPERATIONS[name](x, y)
-        if name in ("min", "max"):
-            return np.where(factor == x, p, q), np.where(factor == x, a, b)
-        return top, np.where(abs(factor) < 1e-6 * abs(x), math.nan, factor)
-    if name in ("*", "/"):
-        return p + (q if name == "*" else -q), terms.OPERATIONS[name](a, b)
-    if name == "sqrt" or (name == "^" and last.point):
-        exponent = last.low if name == "^" else 0.5
-        return p * exponent, a**exponent
-    if name in ("neg", "abs"):
-        return p, terms.OPERATIONS[name](a)
-    if name in ("floor", "ceil"):
-        return p, np.where(p > 0, a, math.nan)
-    if name == "if":
-        surely, maybe = reach[part.operands[0]].truth
-        power, factor = (np.where(surely, *pair) for pair in zip(*inner[1:], strict=True))
-        return power, np.where(surely == maybe, factor, math.nan)
-    return math.nan, math.nan
+class Rates(NamedTuple):
+    """The leading term of each edge's rate, which is 0 where it is `unknown`.
+
+    Attributes:
+        paces: For each kind of exponential, from the slowest: the least order that is of that
+            kind, and the order of the derivative of its logarithm.
+        mixed: Whether the orders are of several kinds.
+    """
+
+    terms: Leading
+    unknown: Bools
+    paces: list[tuple[int, int]]
+    mixed: bool
+
+    @classmethod
+    @np.errstate(all="ignore")
+    def of(cls, chain: VaryingChain) -> Rates:
+        cases = [each for f in chain.formulas for each in endings(f.term, f.columns, f.count)]
+        cases.append(Ending({}, 1.0))
+        every = {kind for each in cases for kind in each.order}
+        kinds = sorted(every - {LOGARITHM, POWER})
+        orders = _powers([each.order.get(POWER, 0.0) for each in cases])
+        orders += _powers([each.order.get(LOGARITHM, 0.0) for each in cases]) >> BITS
+        for place, kind in enumerate(kinds, 2):
+            orders += (
+                _steps(np.array([each.order.get(kind, 0.0) for each in cases])) << BITS * place
+            )
+        factors = np.array([each.factor for each in cases])[chain.case] * chain.factor
+        unknown = ~((factors >= 0) & (factors < math.inf))
+        terms = Leading(orders[chain.case], 0.0).scaled(np.where(unknown, 0.0, factors))
+        paces = enumerate(_powers([kind - 1 for kind in kinds]), 2)
+        return cls(
+            terms, unknown, [(1 << BITS * place - 1, pace) for place, pace in paces], len(every) > 1
+        )
+
+    def pace(self, order: Any) -> Any:
+        """The order of the rate at which a term of this order changes, relatively."""
+        return max([-ONE, *(pace for least, pace in self.paces if abs(order) > least)])
+
+
+def is_power(order: Any) -> bool:
+    """Whether the term is c t^p, or 0."""
+    return bool(order == NOTHING or (abs(order) < 1 << 2 * BITS - 1 and not order % (1 << BITS)))
+
+
+def _powers(powers: list[float]) -> Any:
+    return np.array([round(power * LOG) << BITS for power in powers], dtype=object)
+
+
+def _steps(values: Floats) -> Any:
+    """As whole multiples of one step."""
+    sizes = np.unique(np.abs(values[values != 0]))
+    step = common_step(sizes, 2**24) or sizes[-1] / 2**44
+    return np.round(values / step).astype(np.int64).astype(object)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from bisect import bisect_right
 from collections.abc import Iterator
 
@@ -66,8 +65,9 @@ class March:
             yield np.broadcast_to(np.abs(self.solutions[-1]), (missed, *self.solutions[-1].shape))
 
     def extend(self) -> None:
-        """Add a checkpoint, a few times as far on as the last."""
-        self._run(len(self.times) - 1, np.array([math.inf]))
+        """Add a checkpoint, a few times as far on as the last, unless that is at the horizon."""
+        if self.times[-1] < self._chain.horizon:
+            self._run(len(self.times) - 1, np.array([self._chain.horizon]))
 
     def mesh(self, end: float) -> Spans:
         """The steps that this start needs, up to `end`."""

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from statespace.arrays import Bools
+from statespace.arrays import Bools, Floats
 from statespace.expressions import terms
 from statespace.expressions.ranges import Range
 from statespace.expressions.terms import Term
@@ -53,22 +53,31 @@ def outlook(formulas: Sequence[tuple[Formula, Bools]]) -> Outlook | None:
     return Outlook(math.ceil(onset / period) * period if period else onset, period)
 
 
+def repeats(term: Term, columns: Mapping[str, Floats]) -> bool:
+    """Whether a part of a rate is periodic or constant in the end."""
+    return _periods(term, columns, _ONSETS[-1]) is not None
+
+
 def _period(formulas: Sequence[tuple[Formula, Bools]], onset: float) -> float | None:
     periods: set[float] = set()
     for formula, wanted in formulas:
         columns = {name: column[wanted] for name, column in formula.columns.items()}
-        found = late_ranges(formula.term, columns, onset)
-        trends: dict[Term, _Trend] = {}
-        with np.errstate(all="ignore"):
-            for part, reach in found.items():
-                inner = [trends[each] for each in part.operands]
-                trend = _trend(part, inner, [found[each] for each in part.operands])
-                trends[part] = _only(trend, ~reach.constant)
-        last = trends[formula.term]
-        if np.any(last.wild | (last.slope != 0)):
+        if (own := _periods(formula.term, columns, onset)) is None:
             return None
-        periods |= last.periods
+        periods |= own
     return _common(periods)
+
+
+def _periods(term: Term, columns: Mapping[str, Floats], onset: float) -> frozenset[float] | None:
+    found = late_ranges(term, columns, onset)
+    trends: dict[Term, _Trend] = {}
+    with np.errstate(all="ignore"):
+        for part, reach in found.items():
+            inner = [trends[each] for each in part.operands]
+            trend = _trend(part, inner, [found[each] for each in part.operands])
+            trends[part] = _only(trend, ~reach.constant)
+    last = trends[term]
+    return None if np.any(last.wild | (last.slope != 0)) else last.periods
 
 
 def _trend(part: Term, inner: list[_Trend], reach: list[Range]) -> _Trend:

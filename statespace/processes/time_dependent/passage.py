@@ -112,7 +112,7 @@ class Passage(Integrated):
             raise AccuracyError("the rates go on jumping without a period, so it is not known.")
         try:
             rates = self._chain.rates(Moments.just_after(np.array([1e15, 1e30, 1e60])))[:, 0]
-        except SpecError:  # A rate overflows.
+        except (AccuracyError, SpecError):  # A rate overflows.
             return Result(math.inf, method=METHOD)
         found = [perron.decay_rate(self._chain.frozen(each), self._tolerance) for each in rates]
         limit = limits.of_rates(np.array([each.value for each in found]), found[0].method)

@@ -26,6 +26,7 @@ from statespace.processes.time_dependent.drift import Drift, limiting
 from statespace.processes.time_dependent.gains import Gains
 from statespace.processes.time_dependent.passage import Passage, at_times
 from statespace.processes.time_dependent.routes import Routes, instant_moves, lasting_timers
+from statespace.processes.time_dependent.seasons import Seasons
 from statespace.processes.time_dependent.spells import Spell, steady
 from statespace.processes.time_dependent.steps import Grade
 from statespace.processes.time_dependent.tails import NoLimit
@@ -34,6 +35,7 @@ from statespace.result import Result, derived, missing
 _OSCILLATES = "The excess goes on swinging with the rates; this is its average over a period."
 _EXACT = Grade(1e-12, 0.0)
 _LEADING = "the limit of the rates' leading terms"
+_HALTED = "the periodic long run at ever greater ages"
 _ONLY_A_LIMIT = (
     "The rates never stop changing, and this limit may be far off. Ask for it at a time too."
 )
@@ -69,6 +71,8 @@ class TimeDependentChain(Process):
         found = _net(self._solvers(accrual, self._chain.lasting), _long_run)
         if found.value is None or not self._drift:
             return found
+        if isinstance(self._drift, Seasons):
+            return replace(found, method=_HALTED, note=_ONLY_A_LIMIT)
         if accrual == Accrual(failures=True) and found.value == 0:
             return replace(found, method=_LEADING, note=_RARER if self._keeps_failing else "")
         return replace(found, method=_LEADING, note=_ONLY_A_LIMIT)
@@ -112,6 +116,8 @@ class TimeDependentChain(Process):
         return self._passage(target, avoid, start)
 
     def outage(self) -> Law | Result | None:
+        if isinstance(self._drift, Seasons):
+            return missing(NO_LIMIT)
         frequency = self.long_run(Accrual(failures=True))
         if frequency.value is None or (frequency.value == 0 and not self._keeps_failing):
             return frequency if frequency.value is None else None
@@ -143,7 +149,8 @@ class TimeDependentChain(Process):
         mostly_up = availability.value > 0.5
         rarer = Accrual(~self.up if mostly_up else self.up)
         if self._drift and self.long_run(rarer).value == 0:
-            return self.total(rarer, np.array([math.inf]))[0] * (-1 if mostly_up else 1)
+            total = self.total(rarer, np.array([math.inf]))
+            return total if total.value is None else total[0] * (-1 if mostly_up else 1)
         gains = self._gains(rarer, self._routes)
         solver = Solver(replace(gains, orders=2), self._start, self._tolerance)
         found = solver.answer(Course.offset)
@@ -166,14 +173,14 @@ class TimeDependentChain(Process):
         return bool(self._chain.outlook and self._chain.outlook.period)
 
     @cached_property
-    def _drift(self) -> Drift | None:
-        """How the chain ends up, if it keeps meeting rates that go like powers of t."""
+    def _drift(self) -> Drift | Seasons | None:
+        """How the chain ends up, if it keeps meeting rates that never stop changing."""
         return self._from_initial.drift()
 
     @cached_property
     def _keeps_failing(self) -> bool:
         """Whether failures never end, though their frequency may tend to 0."""
-        return bool(self._drift and self._drift.endless(self._failures))
+        return isinstance(self._drift, Drift) and (self._drift.endless(self._failures))
 
     @cached_property
     def _failures(self) -> Floats:
@@ -253,7 +260,7 @@ class TimeDependentChain(Process):
     def _new_spell(self, up: bool, entering: bool) -> Law | Result:
         """The time that the system stays up, or down: from a long-run moment, or on `entering`."""
         outside = self.long_run(Accrual(~self.up if up else self.up))
-        if outside.value is None:
+        if outside.value is None or isinstance(self._drift, Seasons):
             return missing(NO_LIMIT)
         halting = self._stopping(self._graph.is_up != up)
         chain, cut = self._routes.divided(halting)
@@ -261,7 +268,7 @@ class TimeDependentChain(Process):
         if halting is not self._routes:
             solver = Solver(Gains.none(chain.lasting), self._start, self._tolerance)
         spell = Spell(solver.gains.chain, (self._graph.is_up == up)[self._kept], cut, entering)
-        if drift := solver.drift():
+        if isinstance(drift := solver.drift(), Drift):
             return self._late_spell(spell, drift, halting, outside, lasts=up)
         scale, at_once = Result(1.0), outside
         if entering:
@@ -275,18 +282,18 @@ class TimeDependentChain(Process):
     def _late_spell(
         self, spell: Spell, drift: Drift, halting: Routes, outside: Result, lasts: bool
     ) -> Law | Result:
-        """The limit of a spell's law under rates that go like powers of t.
+        """The limit of a spell's law under rates that never stop changing.
 
         Unless it `lasts` only through a mission, it must be sure to end in the limit too.
         """
-        assert self._drift
+        assert isinstance(self._drift, Drift)
         starts, at_once = spell.starts(*drift.usage()), outside
         if spell.entering:
             count = self._drift.frequency(self._failures)
             starts = spell.starts(drift.limit(), drift.moves_per(count))
             at_once = measured(self._drift.share(self._empty_outages(halting), count), _EXACT)
         inner = limiting(spell.inner, starts[0] > 0, must_end=not lasts)
-        if inner is None:
+        if inner is None or np.isnan(starts.sum() + at_once.value):
             return missing(NO_LIMIT)
         return steady(inner, measured(starts, _EXACT), at_once, self._tolerance)
 
