@@ -26,6 +26,7 @@ from statespace.numerics.renewal import Attempt, Equation, Question
 from statespace.numerics.spectrum import Spectrum
 from statespace.numerics.ticks import Ticks
 from statespace.result import Result
+from statespace.workers.pool import one_blas_thread
 
 TOLERANCE = 1e-6
 _MARCHES = (1.0, 1e-2, 1e-4)  # the tolerance of each level, beside the goal
@@ -76,7 +77,8 @@ class RenewalSolver:
         """What the point masses of R add after the time 0, where `lattice` cannot list them."""
         self._allowance.renew()
         question = question._replace(output=question.output.trimmed(self._equation.floor))
-        return self._best(question, self._multitude.attempts(), self._sudden_goal)
+        with one_blas_thread():  # More would only use up the allowance.
+            return self._best(question, self._multitude.attempts(), self._sudden_goal)
 
     @property
     def _sudden_goal(self) -> float:

@@ -17,7 +17,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from typing import IO, Any
 
-from statespace.workers.pool import Pool, R, T, take, timed
+from statespace.workers.pool import Pool, R, T, one_blas_thread, take, timed
 
 _WORTH_HELP = 1.5  # seconds of work in all; less would not repay a helper's start-up
 _PATIENCE = 0.2  # seconds between two looks at how long the work will be
@@ -72,10 +72,8 @@ class LocalPool(Pool[T, R]):
 
     def _work_or_wait(self) -> None:
         if self._helpers and not self._limits:
-            from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
-
             self._limits = ExitStack()
-            self._limits.enter_context(threadpool_limits(1))  # The other cores are taken.
+            self._limits.enter_context(one_blas_thread())  # The other cores are taken.
         if parcel := take(self._waiting, 1):
             self._began = time.perf_counter()
             alone = not self._waiting and not self._helpers and self._count > 1

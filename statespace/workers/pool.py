@@ -24,6 +24,13 @@ crowded = ContextVar("crowded", default=False)
 _PARCEL_SECONDS = 0.25  # of work sent at once: far more than sending it costs
 
 
+def one_blas_thread() -> AbstractContextManager[object]:
+    from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
+
+    limits: AbstractContextManager[object] = threadpool_limits(1)
+    return limits
+
+
 @dataclass(frozen=True)
 class Workers:
     """Where work runs: on at most `count` local cores (all if None), or through a scheduler."""

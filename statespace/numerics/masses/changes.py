@@ -22,41 +22,50 @@ _ALIASES = 0.15  # the sum of 1 / (2πn - π)² over n ≠ 0
 class Changes:
     """The derivative of G, which is `output` or its integral.
 
-    If R has masses only at multiples of a `step`, each jump of G meets them exactly. G then has
-    several *parts*: the jumps at each offset from those multiples, and the slopes. Otherwise the
-    step is None, and G is one part.
+    Its *parts* are the slopes and then the jumps. If R has masses only at multiples of a `step`,
+    each jump of G meets them exactly, and those at each offset from the multiples are one part.
+    No frequency above the `highest` is then needed.
     """
 
     def __init__(self, output: Piecewise, integrate: bool, step: float | None) -> None:
         jumps, self._rest = split(output, integrate)
         self.step, self.edges = step, len(jumps.edges)
+        self.highest = np.pi / step if step else np.inf
         self.variation = sum(
             np.abs(each).sum(axis=0) for each in (jumps.masses, self._rest.masses, self._rest.areas)
         )
-        exact = jumps.masses.any(axis=1) & bool(step)
-        self._ages, self._jumps = jumps.points[exact], jumps.masses[exact]
-        if not step:
-            self._rest = replace(self._rest, masses=self._rest.masses + jumps.masses)
-        offsets = np.round(self._ages / (step or 1.0) % 1, 6) % 1
+        used = jumps.masses.any(axis=1)
+        self._ages, self._jumps = jumps.points[used], jumps.masses[used]
+        offsets = np.round(self._ages / (step or np.inf) % 1, 6) % 1
         _, self._firsts, self._part = np.unique(offsets, return_index=True, return_inverse=True)
+
+    def jumps(self, reach: float) -> list[tuple[Floats, Floats]]:
+        """The ages and the sizes by type, for each of their parts."""
+        parts = ((self._part == k) & (self._ages < reach) for k in range(len(self._firsts)))
+        return [(self._ages[chosen], self._jumps[chosen]) for chosen in parts]
 
     def transforms(self, s: Complexes, reach: float, spells: Complexes) -> Complexes:
         """Of each part, summed over the types with the weights `spells`: by place and part."""
         found = [np.add(*laplace.transform(self._rest, s, reach)) / s[:, None]]
-        for part in range(len(self._firsts)):
-            chosen, step = (self._part == part) & (self._ages < reach), self.step or 1.0
-            jumps = laplace.of_masses(s, self._ages[chosen], self._jumps[chosen])
-            found.append(jumps * (-step / np.expm1(-s * step))[:, None])
+        factors = -self.step / np.expm1(-s * self.step) if self.step else 1 / s
+        found += [laplace.of_masses(s, *each) * factors[:, None] for each in self.jumps(reach)]
         return np.column_stack([np.einsum("sk,sk->s", each, spells) for each in found])
+
+    def at_poles(self, places: Complexes, time: float, residues: Complexes) -> Complexes:
+        """The `transforms` at very many places, of the ages that are short beside a time."""
+        pieces = np.array_split(np.arange(len(places)), len(places) * self.edges // 500_000 + 1)
+        return np.concatenate([self.transforms(places[k], time / 2, residues[k]) for k in pieces])
 
     def clocks(self, times: Floats) -> Floats:
         """The time at which to take each part: when its jumps last met a multiple of the step."""
-        ages, step = self._ages[self._firsts, None], self.step or 1.0
+        if not (step := self.step):
+            return np.tile(times, (1 + len(self._firsts), 1))
+        ages = self._ages[self._firsts, None]
         return np.vstack([times, ages + step * np.floor((times + slop(times) - ages) / step)])
 
     def roughness(self, s: Complexes, reach: float, spells: Complexes) -> Complexes:
         """The transforms of a, b and c. A sum over masses that are h apart differs from the
-        integral over their density by at most a h + b h², and by c h for the exact jumps."""
+        integral over their density by at most a h + b h², and by c h for the jumps."""
         ages, sizes = self._rough
         near = ages < reach
         used = near & sizes.any(axis=2)
@@ -68,7 +77,7 @@ class Changes:
     def beyond(self, roughness: Floats, top: float) -> Floats:
         """What masses on a grid too fine for the frequencies up to `top` could add."""
         spacing = 2 * np.pi / top
-        exact = roughness[2] * (self.step is not None and spacing > 1.01 * self.step)
+        exact = roughness[2] * (spacing > 1.01 * (self.step or 0.0))
         return np.asarray((roughness[0] + exact + roughness[1] * spacing) * spacing)
 
     @cached_property

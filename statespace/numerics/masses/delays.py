@@ -14,7 +14,11 @@ from statespace.arrays import EPS, Bools, Floats, Ints
 from statespace.numerics.chain import Chain, Mass
 from statespace.numerics.laplace import Complexes
 from statespace.numerics.linear import Resolvent
+from statespace.numerics.piecewise import common_step
 from statespace.numerics.renewal import Equation
+from statespace.numerics.tally import Points
+
+_MOST_STEPS = 1e9  # in the longest length
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +51,25 @@ class Delays:
         sums = sparse.csr_array((self.masses, places), (len(which), len(pairs)))
         return *np.divmod(pairs, self.size), sums
 
+    @cached_property
+    def laws(self) -> list[Points]:
+        """The lengths and masses of each of the `pairs`."""
+        sums = self.pairs[2].tocsc()
+        ways = np.split(sums.indices, sums.indptr[1:-1])
+        return [Points(self.lengths[own], self.masses[own]) for own in ways]
+
+    @cached_property
+    def step(self) -> float | None:
+        """Of which all the lengths are multiples."""
+        return common_step(np.unique(self.lengths), _MOST_STEPS)
+
+    @property
+    def kernel(self) -> Floats:
+        """The masses by source and target."""
+        kernel = np.zeros((self.size, self.size))
+        np.add.at(kernel, (self.source, self.target), self.masses)
+        return kernel
+
     def tilted(self, rate: float) -> Delays:
         """Those of R(t) exp(rate t)."""
         return replace(self, masses=self.masses * np.exp(rate * self.lengths))
@@ -75,10 +98,17 @@ class Delays:
     def _transforms(self, s: Complexes) -> tuple[Complexes, Complexes]:
         """K by place, source and target; and its derivative by place and pair."""
         source, target, sums = self.pairs
-        powers = np.exp(np.multiply.outer(self.lengths, -s))
+        powers = np.exp(np.outer(self.lengths, -s.real) - 1j * angles(self.lengths, s.imag))
         kernel = np.zeros((len(s), self.size, self.size), complex)
         kernel[:, source, target] = (sums.T @ powers).T
         return kernel, -(sums.T * self.lengths @ powers).T
+
+
+def angles(rows: Floats, columns: Floats) -> Floats:
+    """The products without their whole turns, which make sines and cosines slow."""
+    turns = np.outer(rows / math.tau, columns)
+    turns -= np.rint(turns)
+    return math.tau * turns
 
 
 def _resolvent(kernel: Complexes) -> Complexes:

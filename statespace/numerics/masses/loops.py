@@ -17,11 +17,11 @@ from statespace.arrays import Floats
 from statespace.numerics.chain import Chain
 from statespace.numerics.laplace import Complexes
 from statespace.numerics.masses.delays import Delays
-from statespace.numerics.masses.sieve import COLUMNS, Cosines, Sieve, sieves
+from statespace.numerics.masses.sieve import COLUMNS, Cosines, Sieve, sieves, waves
 
 _WALKS = 4096
 _LONGEST_WALK = 20_000
-_MOST_TYPES = 100
+MOST_TYPES = 100
 _FAINT = 0.1  # A loop that is closed with a smaller chance does not ring.
 _DRAWS = (12, 24, 48, 96)  # of the times that are scanned
 _STEP = 1.2  # of the scan, in radians over a loop's scale
@@ -122,8 +122,9 @@ class Scan:
         """One step of Newton's method on the sample. If that has all the times, and the loop is
         closed, it shows which poles are too deep."""
         s = 1j * frequencies - self._damping
-        terms = np.exp(np.multiply.outer(-1j * frequencies, self._times))
-        value, slope = terms @ self._weights, terms @ (self._weights * self._times)
+        weights = np.kron(np.eye(2), [self._weights, self._weights * self._times])
+        cosines, sines = np.split(weights @ waves(frequencies, self._times).T, 2)
+        value, slope = cosines - 1j * sines
         s += (step := np.log(value) * value / slope)
         nearest = s.real + 3 * np.abs(step) ** 2 * _STEP / self._step
         closed = self._times is self._loop.times and abs(self._loop.chances.sum() - 1) < 1e-9
@@ -133,7 +134,7 @@ class Scan:
 def loops(delays: Delays, horizon: float) -> list[Loop] | None:
     """That of the type which takes most time, then the same among the loops that avoid it, and so
     on. None if the types are too many, or if a sample misses much of its loop's time."""
-    if delays.size > _MOST_TYPES:
+    if delays.size > MOST_TYPES:
         return None
     found, random, near = [], np.random.default_rng(0), np.array([1 / horizon + 0j])
     for kind in np.argsort(-_busy(delays, horizon)).tolist():
@@ -151,10 +152,9 @@ def loops(delays: Delays, horizon: float) -> list[Loop] | None:
 
 def _busy(delays: Delays, horizon: float) -> Floats:
     """The time in each type, discounted over the horizon."""
-    moves, masses = np.eye(delays.size), delays.tilted(-1 / horizon).masses
-    np.subtract.at(moves, (delays.target, delays.source), masses)
-    spent = np.bincount(delays.source, masses * delays.lengths, delays.size)
-    return np.asarray(np.linalg.solve(moves, delays.start) * spent)
+    delays = delays.tilted(-1 / horizon)
+    spent = np.bincount(delays.source, delays.masses * delays.lengths, delays.size)
+    return np.asarray(np.linalg.solve(np.eye(delays.size) - delays.kernel.T, delays.start) * spent)
 
 
 def _walked(delays: Delays, kind: int, random: np.random.Generator) -> Loop:

@@ -18,6 +18,7 @@ from statespace.numerics.laplace import Complexes
 from statespace.numerics.masses.delays import Delays
 from statespace.numerics.masses.loops import Loop, Scan, loops
 
+MOST_WORK = 3e10  # in nanoseconds, roughly
 _ITERATIONS = 8
 _NUMBERS_AT_ONCE = 5e5
 
@@ -41,6 +42,10 @@ class Resonances:
         found = loops(delays, horizon)
         self._loops, self.work = found or [], math.inf if found is None else 0.0
         self._cost = 60 * len(delays.lengths) + 100 * delays.size**2 + delays.size**3 + 500
+
+    @property
+    def spare(self) -> float:
+        return self._most - self.work
 
     def affords(self, width: float, damping: float) -> bool:
         """Whether so wide a band of frequencies can be scanned."""

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from statespace.arrays import Floats, Ints
-from statespace.numerics.masses.delays import Delays
+from statespace.numerics.masses.delays import Delays, angles
 
 COLUMNS = 2048  # of the frequencies that are scanned at once
 _ROWS = 64
@@ -28,13 +28,19 @@ _BETWEEN_STEPS = 0.12  # of the height of the threshold
 _MARGIN = 0.98
 
 
+def waves(frequencies: Floats, times: Floats) -> NDArray[np.float32]:
+    """For each frequency, the cosines at the times and then the sines, in single precision."""
+    rough = angles(frequencies, times).astype(np.float32)
+    return np.hstack([np.cos(rough), np.sin(rough)])
+
+
 class Cosines:
     """Σ weight × cos(ω time) in single precision, along rows of frequencies a `step` apart."""
 
     def __init__(self, times: Floats, weights: Floats, step: float, columns: int) -> None:
-        angles = np.outer(times, step * np.arange(columns))
-        self._fine = np.vstack([np.cos(angles), -np.sin(angles)]).astype(np.float32)
-        self._turns, self._weights = times / math.tau, np.tile(weights, 2).astype(np.float32)
+        self._times = times
+        self._fine = (waves(-step * np.arange(columns, dtype=float), times) * np.tile(weights, 2)).T
+        self._fine = np.ascontiguousarray(self._fine, np.float32)
 
     @staticmethod
     def work(times: int, columns: int) -> float:
@@ -45,9 +51,7 @@ class Cosines:
         """Some of the starts at a time, and the rows from them."""
         count = max(_ROWS, _ROWS * COLUMNS // max(self._fine.shape))
         for some in np.split(starts, np.arange(count, len(starts), count)):
-            turns = np.outer(some, self._turns)
-            angles = (math.tau * (turns - np.rint(turns))).astype(np.float32)
-            yield some, np.hstack([np.cos(angles), np.sin(angles)]) * self._weights @ self._fine
+            yield some, waves(some, self._times) @ self._fine
 
 
 class Sieve(NamedTuple):
@@ -96,8 +100,7 @@ def sieves(delays: Delays, damping: float, unit: float) -> Iterator[Sieve]:
 @np.errstate(all="ignore")
 def _returning(delays: Delays, kind: int) -> Floats:
     """The mass of each delay with all that follows it up to this type; 0 if that has no bound."""
-    kernel = np.zeros((delays.size, delays.size))
-    np.add.at(kernel, (delays.source, delays.target), delays.masses)
+    kernel = delays.kernel
     kernel[kind] = 0.0
     try:
         visits = np.linalg.inv(np.eye(delays.size) - kernel)

@@ -7,7 +7,7 @@ from scipy import integrate, special, stats
 
 import statespace
 from statespace.distributions.named import Gamma
-from statespace.numerics.masses import listing, overtones
+from statespace.numerics.masses import listing, overtones, remainder
 from statespace.processes.regenerative import far
 from statespace.result import Result
 from tests.support.checks import assert_covers
@@ -184,7 +184,8 @@ def test_the_offset_of_a_model_with_two_fates():
 
 
 def test_masses_too_many_to_list_are_not_passed_off_as_smooth(monkeypatch):
-    monkeypatch.setattr(overtones, "_MOST_WORK", 3e7)
+    monkeypatch.setattr(overtones, "MOST_WORK", 3e7)
+    monkeypatch.setattr(remainder, "MOST_WORK", 3e7)
     monkeypatch.setattr(listing, "MOST_MOVES", 1e5)
     system = unit("empirical([1.1, sqrt(2), 3.1415926535, 5.5, sqrt(60)])", 0.5)
     assert_covers(system.failures(2.5), 0.4, 1e-6, SUMS)

@@ -7,15 +7,17 @@ import pytest
 from scipy import signal, special
 
 import statespace
-from statespace.numerics.masses import gathering, meeting
+from statespace.numerics.masses import gathering, meeting, remainder
 from tests.support.checks import assert_covers
 
 ROOTS = 10 * np.sqrt([1, 2, 3])
 
 
-def unit(lives, repair, **more):
+def unit(lives, repair, tolerance=None, **more):
     life = f"empirical({np.asarray(lives).tolist()})"
-    return statespace.load({"renewal": {"life": life, "repair": repair, **more}})
+    return statespace.load(
+        {"renewal": {"life": life, "repair": repair, **more}}, tolerance=tolerance
+    )
 
 
 def failures_near(time, repair):
@@ -36,18 +38,21 @@ def down(time, repair):
     return chances @ (failed + repair > time)
 
 
-@pytest.mark.parametrize(("time", "method"), [(1000.3, "middle"), (40_000, "resonances")])
+@pytest.mark.parametrize(("time", "method"), [(1000.3, "a series"), (40_000, "resonances")])
 def test_three_lives_with_no_common_step(time, method):
     found = unit(ROOTS, 5).unavailability(time)
     assert_covers(found, down(time, 5), 1e-6, 1e-10)
     assert found.method.endswith(method)
 
 
-def test_a_list_of_every_mass(monkeypatch):
-    monkeypatch.setattr(meeting, "response", lambda _, __, times, *___: (0 * times, times * np.inf))
+@pytest.mark.parametrize("method", [meeting.METHOD, gathering.METHOD])
+def test_the_lists_alone(monkeypatch, method):
+    monkeypatch.setattr(remainder, "response", lambda _, question, *__: question.unknown())
+    if method == gathering.METHOD:
+        monkeypatch.setattr(meeting, "response", lambda _, __, t, *___: (0 * t, t * np.inf))
     found = unit(ROOTS, 1).unavailability([700.1, 900.2])
     assert_covers(found, [down(700.1, 1), down(900.2, 1)], 1e-6, 1e-11)
-    assert found.method.endswith(gathering.METHOD)
+    assert found.method.endswith(method)
 
 
 def test_a_catastrophe_long_overdue():
@@ -66,6 +71,23 @@ def test_data_at_full_precision_after_a_few_lives():
     half = np.sort(sum(np.ix_(lives, lives, lives)).ravel())
     before = [np.searchsorted(half, time - k * repair - half, "right").sum() for k in (5, 6)]
     assert_covers(unit(lives, repair).unavailability(time), (before[0] - before[1]) / 40**6, 1e-6)
+
+
+def test_a_series_takes_the_runs_that_are_too_long_to_list(monkeypatch):
+    """Failure 7 or 8 may be under repair. The work allowed is too little to list 8 lives."""
+    routes = remainder.Routes
+    monkeypatch.setattr(remainder, "Routes", lambda *given: routes(*given[:3], 6e6))
+    lives, time, repair = np.random.default_rng(3).uniform(870, 1130, 24), 7700, 40
+    three, four = (np.sort(sum(np.ix_(*[lives] * n)).ravel()) for n in (3, 4))
+
+    def below(n, end):
+        return np.searchsorted(four, end - (three, four)[n - 7], "right").sum() / 24**n
+
+    truth = sum(below(n, time - (n - 1) * repair) - below(n, time - n * repair) for n in (7, 8))
+    found = unit(lives, repair, tolerance=1e-4).unavailability(time)
+    assert_covers(found, truth, 1e-4)
+    assert found.method.endswith(remainder.METHOD)
+    assert found.error > 1e-9 * truth
 
 
 @pytest.mark.parametrize("time", [20_000.0, 20_000.00041])
