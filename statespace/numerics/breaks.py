@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from statespace.arrays import EPS, Floats
+from statespace.numerics.piecewise import nearest
 from statespace.numerics.renewal import Atoms, Equation
 
 _SMOOTH = 7  # A break in a derivative of this order or higher is left to the step control.
@@ -22,8 +23,10 @@ class Breaks:
 
     def __init__(self, equation: Equation) -> None:
         self._equation, kernel = equation, equation.kernel
-        self._gains = np.where(kernel.masses > 0, 0.0, np.where(kernel.kinks > 0, 1.0, math.inf))
-        self._kinks = np.where(kernel.kinks > 0, 1.0, math.inf)
+        filled = np.pad(kernel.terms.any(axis=1), ((1, 1), (0, 0)))
+        edge = nearest(kernel.edges, kernel.points)
+        self._kinks = np.where((kernel.kinks > 0) & (filled[edge] | filled[edge + 1]), 1.0, np.inf)
+        self._gains = np.where(kernel.masses > 0, 0.0, self._kinks)
         self._ahead: list[tuple[float, int, Floats]] = []
         self._pushed = self._atoms_seen = 0
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from statespace.arrays import EPS, Floats, Ints
-from statespace.numerics.piecewise import Piecewise, polynomials
+from statespace.numerics.piecewise import Piecewise, nearest, polynomials
 
 _NODES, _WEIGHTS = legendre.leggauss(13)
 _AT_ONCE = 24  # times
@@ -66,9 +66,12 @@ def _of_masses(
 
 def _of_density(first: Piecewise, second: Piecewise, times: Floats) -> tuple[Ints, Floats]:
     time, own, other, age, place, width = _pieces(first.edges, second.edges, times)
+    used = first.occupied[own]
+    time, own, other = time[used], own[used], other[used]
+    age, place, width = age[used], place[used], width[used]
     steps = width[:, None] * (_NODES + 1) / 2
-    left = polynomials(second.local(age[:, None] + steps, other[:, None]), second.terms.shape[1])
-    right = polynomials(first.local(place[:, None] - steps, own[:, None]), first.terms.shape[1])
+    left = polynomials(second.local(age[:, None], other[:, None], steps), second.terms.shape[1])
+    right = polynomials(first.local(place[:, None], own[:, None], -steps), first.terms.shape[1])
     values = right @ first.terms[own]
     values *= (width[:, None] * _WEIGHTS / 2)[:, :, None]
     return time * len(second.terms) + other, left.swapaxes(1, 2) @ values
@@ -84,9 +87,8 @@ def _pieces(
     """
     low = max(int(np.searchsorted(first, times.min() - second[-1])) - 1, 0)
     own = first[low : np.searchsorted(first, times.max() - second[0], side="right") + 1][::-1]
-    ones, column = np.ones((len(times), 1)), times[:, None]
-    ages = np.hstack([ones * second, column - own])
-    places = np.hstack([column - second, ones * own])
+    theirs, ours = _opposed(second, own[::-1], times), _opposed(own, second, times)
+    ages, places = np.hstack([theirs[0], ours[1]]), np.hstack([theirs[1], ours[0]])
     order = np.argsort(ages, axis=1, kind="stable")
     ages, places = (np.take_along_axis(each, order, axis=1) for each in (ages, places))
     other = np.cumsum(order < len(second), axis=1)[:, :-1] - 1
@@ -96,3 +98,13 @@ def _pieces(
     real = (other >= 0) & (other < len(second) - 1) & (passed > 0) & (passed < len(own))
     at = np.nonzero(real & (width > 8 * EPS * np.minimum(*sizes)))
     return at[0], low + len(own) - 1 - passed[at], other[at], ages[at], places[at], width[at]
+
+
+def _opposed(edges: Floats, others: Floats, times: Floats) -> tuple[Floats, Floats]:
+    """Each edge e and t - e, by time. An edge that meets a smaller one of the rising `others` but
+    for rounding is moved onto it, or the sliver between them would blur where a density is 0."""
+    column = times[:, None]
+    rests = column - edges
+    closest = others[nearest(others, rests)]
+    meets = (np.abs(closest - rests) <= slop(edges)) & (np.abs(closest) <= np.abs(edges))
+    return np.where(meets, column - closest, edges), np.where(meets, closest, rests)

@@ -75,6 +75,12 @@ class Cycles:
     def at(self, s: Complexes) -> Complexes:
         return np.concatenate([laplace.transform(table, s, math.inf) for table in self._tables])
 
+    def slack(self, lines: Floats) -> Floats:
+        """The error of the kernel at real places."""
+        s, floor = lines.astype(complex), self.equation.floor
+        doubts = (laplace.of_slack(table, s, math.inf, floor).real for table in self._tables)
+        return np.concatenate([[each, 0 * each] for each in doubts])
+
     def before(self, s: Any, kernel: Any, gains: Any) -> Powered:
         """α (I + M + ... + M^(m - 1)) (I - B)⁻¹ G, advanced by (m - 1) d."""
         between, step = self._matrices(kernel)
@@ -91,14 +97,10 @@ class Cycles:
     @cached_property
     def _errors(self) -> Floats:
         """In the mass and in the shape of the spells from one tick to the next."""
-        equation, kernel, lost = self.equation, self.equation.kernel, self.equation.lost
-        masses, slack = (
-            np.bincount(equation.source, each, equation.size)
-            for each in (kernel.totals, kernel.widths @ kernel.slack)
-        )
-        defects = np.abs(masses + lost.totals + equation.alive.terms[-1].sum(axis=0) - 1)
+        equation, kernel = self.equation, self.equation.kernel
+        slack = np.bincount(equation.source, kernel.widths @ kernel.slack, equation.size)
         between = self._matrices(self.on_lines[:, self.lines == 0])[0][0]
-        both = np.tile([defects, slack], 2)[:, self._kept] + 16 * EPS
+        both = np.tile([equation.defects, slack], 2)[:, self._kept] + 16 * EPS
         return np.asarray(np.max(both @ between.T, axis=1))
 
     def _matrices(self, kernel: Any) -> tuple[Any, Any]:
@@ -152,7 +154,8 @@ def _narrow_lengths(kernel: Piecewise) -> Floats:
 
 
 def _part(kernel: Piecewise, densities: Bools, masses: Bools) -> Piecewise:
-    return replace(kernel, terms=kernel.terms * densities, masses=kernel.masses * masses)
+    density = {"terms": kernel.terms * densities, "slack": kernel.slack * densities}
+    return replace(kernel, **density, masses=kernel.masses * masses)
 
 
 def _normalised(matrices: Any, log: Any) -> tuple[Any, Any]:

@@ -89,20 +89,23 @@ class Series:
         """One function, without what other periods add.
 
         The truncation is the modulus of the upper half of the terms, which sees a jump even at
-        the time itself. The noise includes the rounding of each term's phase. A long series is
+        the time itself; or of a part of that half, as the ripples of many kinks may cancel in one
+        sum by chance. The noise includes the rounding of each term's phase. A long series is
         extrapolated where that does better. `sharp` tells, from the highest frequency, whether
         a jump near each time is right on it.
         """
-        (fine, coarse), rounding = self.sums(terms, times, terms.length, terms.length // 2)
+        counts = (terms.length * eighths // 8 for eighths in (8, 4, 5, 6, 7))
+        (fine, coarse, *between), rounding = self.sums(terms, times, *counts)
+        upper = np.abs(fine - np.hstack([coarse, *between])).max(axis=1)
         shaken = np.abs(terms.values[:, :, 0]) * self.at(terms.numbers).imag
         phases = 4 * EPS * np.abs(times) * self._scale(times) * np.hypot.reduce(shaken, axis=None)
-        values, truncation = fine[:, 0].real, 4 * np.abs(fine - coarse)[:, 0]
+        values, truncation = fine[:, 0].real, 4 * upper
         noise = rounding[:, 0] + phases
         if terms.length < _FEWEST_EXTRAPOLATED or np.all(truncation < noise):
             return Inverted(values, truncation, noise)
         coarser = self.sums(terms, times, *(terms.length >> k for k in (2, 3, 4)))[0]
         on_jump = sharp(float(self.at(terms.length).imag))
-        limits, doubt = _extrapolated(np.hstack([fine, coarse, *coarser]), on_jump)
+        limits, doubt = extrapolated(np.hstack([fine, coarse, *coarser]), on_jump)
         better = doubt + 4 * noise < truncation
         truncation = np.where(better, doubt + 4 * noise, truncation)
         return Inverted(np.where(better, limits, values), truncation, noise)
@@ -111,7 +114,7 @@ class Series:
         return np.asarray(2 / self.period * np.exp(self.line * times))
 
 
-def _extrapolated(sums: Complexes, sharp: Bools) -> tuple[Floats, Floats]:
+def extrapolated(sums: Complexes, sharp: Bools) -> tuple[Floats, Floats]:
     """The limits of sums over N, N/2, ... terms, and their errors, after Richardson.
 
     On a kink the sums differ by powers of 1 / N. A jump J adds the constant -i J ln 2 / π. Two fits
@@ -172,7 +175,7 @@ def _slope(count: int) -> int:
     return min(count, max(FEWEST_TERMS, count // 4))
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=64)
 def _filter(count: int, blocks: bytes) -> Floats:
     numbers = np.add.outer(BLOCK * np.frombuffer(blocks, np.intp), np.arange(BLOCK))
     slope = _slope(count)

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 
 from statespace.arrays import TINY, Bools, Floats, Ints
 from statespace.numerics import fourier, laplace
 from statespace.numerics.allowance import Allowance
+from statespace.numerics.beats import Beats
 from statespace.numerics.fourier import BLOCK, FEWEST_TERMS, Inverted, Sampled, Terms
 from statespace.numerics.laplace import REACH, Complexes
 from statespace.numerics.piecewise import FINEST, Piecewise
 from statespace.numerics.renewal import Question
-from statespace.numerics.ripples import DAMPING, FAINT, PERIODS, Ripples, window
+from statespace.numerics.ripples import BLURRED, DAMPING, FAINT, PERIODS, Ripples, window
 from statespace.numerics.spectrum import Spectrum
 
 METHOD = "Laplace inversion"
@@ -28,9 +29,14 @@ class Inversion:
     dies out, if that matters by a given time."""
 
     def __init__(
-        self, spectrum: Spectrum, goal: float, tilt: Callable[[float], float], allowance: Allowance
+        self,
+        spectrum: Spectrum,
+        beats: Beats,
+        goal: float,
+        tilt: Callable[[float], float],
+        allowance: Allowance,
     ) -> None:
-        self._spectrum, self._goal, self._tilt = spectrum, goal, tilt
+        self._spectrum, self._beats, self._goal, self._tilt = spectrum, beats, goal, tilt
         self._most = min(_MOST_TERMS, _MOST_WORK / spectrum.resolvents.work)
         self._ripples = cache(lambda tilt: Ripples(spectrum, tilt, goal, allowance))
         self._reals = cache(lambda end, tilt: spectrum(_reals(end, tilt), 16 * REACH * end))
@@ -73,6 +79,8 @@ class Inversion:
             if not (terms := ripples.terms(end, count, limit, answer.sampled)):
                 break
             values[open_], truncation, noise = answer.invert(terms, times[open_])
+            top = float(ripples.series(end).at(count).imag)
+            truncation += self._beats.above(top, output, integrate, times[open_])
             errors[open_] = truncation + noise
             short = errors[open_] > self._goal * (known[open_] + np.abs(values[open_]))
             drowned[open_] = short & (truncation < 4 * noise)
@@ -97,13 +105,17 @@ class _Answer:
         self._on_reals = np.abs((reals * at_reals).sum(axis=1))
 
     def invert(self, terms: Terms, times: Floats) -> Inverted:
-        """The noise includes what later periods add, and the bands that are left out."""
+        """The noise includes what later periods add, the ripples that are left out, and the tables'
+        error."""
         sharp = partial(self._ripples.equation.on_break, self._output, times)
         values, truncation, noise = self._series.invert(terms, times, sharp)
-        if BLOCK * len(terms.blocks) < terms.length:
-            level = self._series.sums(self._lowest(), times, FEWEST_TERMS // 4)[0][0][:, 0]
-            noise += 10 * FAINT * np.abs(level.real)
-        return Inverted(values, truncation, noise + self._aliases(times))
+        faint = 10 * FAINT * (BLOCK * len(terms.blocks) < terms.length)
+        if faint := faint + self._ripples.ignored(self._end):
+            level = self._series.sums(self._lowest(), times, BLURRED)[0][0][:, 0]
+            noise += faint * np.abs(level.real)
+        return Inverted(
+            values, truncation, noise + self._aliases(times) + self._doubt(terms, times)
+        )
 
     def is_below(self, bounds: Floats, times: Floats) -> bool:
         """Whether even a blurred answer is so small that no peak can matter."""
@@ -112,6 +124,25 @@ class _Answer:
     def _lowest(self) -> Terms:
         blocks = fourier.first_blocks(FEWEST_TERMS)
         return Terms(FEWEST_TERMS, blocks, self.sampled(blocks))
+
+    def _doubt(self, terms: Terms, times: Floats) -> Floats:
+        """What the slack of K and that of G change in a blurred answer, times the most by which
+        the answer's peaks may exceed their blur."""
+        blurred = self._series.sums(self._changes, times, BLURRED)[0][0].real
+        sizes = np.abs(terms.values).ravel()
+        return np.asarray(
+            np.abs(blurred).sum(axis=1) * sizes.sum() / (sizes[:BLURRED].sum() + TINY)
+        )
+
+    @cached_property
+    def _changes(self) -> Terms:
+        blocks, s = fourier.first_blocks(BLURRED), self._series.at(np.arange(BLURRED))
+        moved, reach = self._ripples.moved(self._end), REACH * self._end
+        entries = self._ripples.entries(self._end)(blocks).reshape(moved.shape)
+        doubts = laplace.of_slack(self._output, s, reach, self._ripples.equation.floor)
+        doubts /= s[:, None] ** self._integrate
+        changes = [(moved - entries) * self._of_output(s, reach), entries * doubts]
+        return Terms(BLURRED, blocks, np.sum(changes, axis=2).T.reshape(len(blocks), BLOCK, 2))
 
     def _aliases(self, times: Floats) -> Floats:
         """By Chernoff's bound."""

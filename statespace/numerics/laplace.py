@@ -21,6 +21,7 @@ _FACTORIALS = np.array([float(math.factorial(n)) for n in range(_POWERS)])
 _FINE, _FINE_WEIGHTS = legendre.leggauss(32)
 _WIDE = 24.0  # |s| × width, above which a panel is integrated by parts
 _PIECE = 40.0  # |s| × width, up to which the Gauss rule is exact to rounding
+_FEW_PIECES = 32  # for the Gauss rule, which then serves places of any modulus at once
 _AT_END = np.array(
     [legendre.legval(1.0, legendre.legder(np.eye(ORDER), n)) for n in range(ORDER)]
 )  # derivative by degree
@@ -40,6 +41,16 @@ def transform(table: Piecewise, s: Complexes, reach: float) -> tuple[Complexes, 
         density[:, chosen] = _of_density(smooth, s, reach)
     heavy = table.masses.any(axis=1) & (table.points < reach)
     return density, of_masses(s, table.points[heavy], table.masses[heavy])
+
+
+def of_slack(table: Piecewise, s: Complexes, reach: float, floor: float) -> Complexes:
+    """The transform of the slack, as a density, up to the panel that holds `reach`. That which is
+    only down to the `floor` is left out: a tilt would raise it far above its effect."""
+    slack = np.where(table.slack * table.widths[:, None] > 16 * floor, table.slack, 0.0)
+    used = (table.edges[:-1] < reach) & slack.any(axis=1)
+    steps = -np.expm1(np.multiply.outer(-s, table.widths[used])) / s[:, None]
+    starts = np.exp(np.multiply.outer(-s, table.edges[:-1][used]))
+    return np.asarray((starts * steps) @ slack[used])
 
 
 def envelope(table: Piecewise, rates: Floats, frequencies: Floats) -> Floats:
@@ -68,8 +79,9 @@ def envelope(table: Piecewise, rates: Floats, frequencies: Floats) -> Floats:
 
 def _of_density(table: Piecewise, s: Complexes, reach: float) -> Complexes:
     least, most = float(np.abs(s).min()), float(np.abs(s).max())
-    if len(s) > _BLOCK and (most > 4 * least or len(s) * (table.columns + 100) > 3e5):
-        cut = len(s) // (4 if most > 4 * least else 2)
+    spread = most > 4 * least and most * min(reach, table.edges[-1]) > _FEW_PIECES * _PIECE
+    if len(s) > _BLOCK and (spread or len(s) * (table.columns + 100) > 3e5):
+        cut = len(s) // (4 if spread else 2)
         return np.concatenate([_of_density(table, some, reach) for some in (s[:cut], s[cut:])])
     used = (table.edges[:-1] < reach) & table.occupied
     near, wide = table.edges[1:] * most <= 1, table.widths * least >= _WIDE

@@ -9,6 +9,7 @@ and if it holds the mass that flows into it, so that no narrow peak slips betwee
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
@@ -21,7 +22,7 @@ from statespace import progress
 from statespace.arrays import EPS, Bools, Floats, Ints
 from statespace.numerics.allowance import Allowance
 from statespace.numerics.breaks import Breaks
-from statespace.numerics.convolution import projections, slop
+from statespace.numerics.convolution import convolve, projections, slop
 from statespace.numerics.piecewise import FINEST, Piecewise, polynomials
 from statespace.numerics.renewal import Atoms, Equation
 
@@ -30,23 +31,44 @@ _ORDER = 16
 _NODES = -np.cos(np.pi * np.arange(_ORDER) / (_ORDER - 1))
 _FIT = np.linalg.inv(polynomials(_NODES, _ORDER)).astype(float)
 _SIDES = np.append(np.ones(_ORDER - 1), -1.0)  # The last point is the limit from the left.
+_AT_ENDS = polynomials(np.array([-1.0, 1.0]), _ORDER)
+_STEEP = 1e-3  # the least value in a panel, beside the largest
 _MOST_WORK = 1.5e9  # in numbers handled
 _ABOVE_FLOOR = 1e6  # Near its floor the kernel is mere noise.
 _STEP_WORK = 1e5
+_FAR = 32  # beside the time reached
 _RETRIAL = 8  # steps that end at breaks, at least, before one tries to span them again
 
 
 class _Trial(NamedTuple):
-    """A panel's series, the mass that it lacks, and the ratio of its error to that allowed."""
+    """A panel's series, the mass that it lacks, the noise that it inherits, and the ratio of its
+    error to that allowed."""
 
     terms: Floats
     lacking: Floats
+    noise: Floats
     excess: float
 
 
 class Marching:
-    def __init__(self, equation: Equation, tolerance: float, allowance: Allowance) -> None:
+    """A march that serves `as_check` on another has the tables' error in its kernel, and the error
+    of each series that starts or ends at 0 in that series. So the gap between the two shows what
+    becomes of both, even on the same panels.
+
+    `stops` gives rising times up to a horizon, which no panel spans.
+    """
+
+    def __init__(
+        self,
+        equation: Equation,
+        tolerance: float,
+        allowance: Allowance,
+        as_check: bool,
+        stops: Callable[[float], Floats],
+    ) -> None:
+        equation, self._as_check = equation.reshaped if as_check else equation, as_check
         self._equation, self._tolerance, self._allowance = equation, tolerance, allowance
+        self._stops = stops
         kernel = equation.kernel.trimmed(equation.floor)
         # One more degree leaves room for the integral of the last term.
         self._kernel = replace(kernel, terms=np.pad(kernel.terms, ((0, 0), (0, 1), (0, 0))))
@@ -60,6 +82,7 @@ class Marching:
         self._waits = _waits(kernel.points[self._heavy], kernel.masses[self._heavy])
         self._totals = self._kernel.totals
         self._edges, self._terms = np.zeros(65), np.zeros((64, _ORDER, equation.size))
+        self._noise = np.zeros((64, equation.size))
         self._count, self._cuts, self._work = 0, 0, 0.0
         self._width = equation.shortest / 4
         self._breaks = Breaks(equation)
@@ -69,20 +92,30 @@ class Marching:
     def reach(self) -> float:
         return float(self._edges[self._count])
 
+    def is_far_from(self, time: float) -> bool:
+        """Whether the march has a very long way to go there, and is not gathering speed."""
+        return _FAR * self.reach < time and self.reach < 4 * self._edges[self._count // 2]
+
     def until(self, horizon: float, atoms: Atoms, effort: float = 1.0) -> Piecewise:
         """The density of R to just past the horizon, or as far as this share of the work goes."""
         end = horizon * (1 + 1e-6)
+        stops = np.append(self._stops(end), math.inf)
         with progress.stage("solving the renewal equation"):
             while (now := self.reach) <= horizon * (1 + 64 * EPS):
                 if self._work > effort * _MOST_WORK or not self._allowance.lasts():
                     break
                 progress.update(f"{now / horizon:.0%}")
-                self._step(now, end, atoms)
-        return self._so_far()
+                stop = stops[np.searchsorted(stops, now * (1 + FINEST), side="right")]
+                self._step(now, min(end, float(stop)), atoms)
+        found = self._so_far()
+        # The rounding of the times shifts the points within their panel.
+        shifts = 2 * EPS * (found.edges[1:] / found.widths)[:, None]
+        shaken = shifts * np.abs(found.terms[:, 1:]).sum(axis=1)
+        return replace(found, slack=np.abs(found.terms[:, -1]) + shaken)
 
     def _so_far(self, first: int = 0) -> Piecewise:
-        terms = self._terms[first : self._count]
-        return Piecewise.smooth(self._edges[first : self._count + 1], terms, terms[:, -1])
+        edges, terms = self._edges[first : self._count + 1], self._terms[first : self._count]
+        return Piecewise.smooth(edges, terms, self._noise[first : self._count])
 
     def _step(self, now: float, horizon: float, atoms: Atoms) -> None:
         least = max(self._equation.grain, FINEST * now / 4)
@@ -104,11 +137,25 @@ class Marching:
             growth = 0.9 * max(trial.excess, 1e-9) ** (-1 / 12)
             self._width = (end - now) * (2 if trial.excess > 1 else min(max(growth, 0.8), 4))
         self._breaks.pass_to(end, atoms)
+        self._keep(trial, end)
+
+    def _keep(self, trial: _Trial, end: float) -> None:
+        terms, sizes = trial.terms, np.abs(trial.terms).sum(axis=0)
+        at_foot = np.abs(_AT_ENDS @ terms).min(axis=0) < _STEEP**2 * sizes
+        last, rounding = np.abs(terms[-2:]).sum(axis=0), 16 * EPS * sizes
+        if self._as_check:  # The march that is checked has a hundredth of the tolerance.
+            terms[-1] += at_foot * (np.minimum(last, self._tolerance / 100 * sizes) + rounding)
         if self._count == len(self._terms):
             self._edges = np.append(self._edges, np.zeros(self._count))
             self._terms = np.concatenate([self._terms, np.zeros_like(self._terms)])
-        self._terms[self._count], self._edges[self._count + 1] = trial.terms, end
+            self._noise = np.concatenate([self._noise, np.zeros_like(self._noise)])
+        self._terms[self._count], self._edges[self._count + 1] = terms, end
+        self._noise[self._count] = np.maximum(at_foot * last + rounding, trial.noise)
         self._count += 1
+
+    def _negligible(self, time: float) -> float:
+        """A density."""
+        return _ABOVE_FLOOR * self._equation.floor / time
 
     def _attempt(self, start: float, end: float, atoms: Atoms) -> _Trial:
         kernel, width = self._kernel, end - start
@@ -134,14 +181,26 @@ class Marching:
         waiting[1] += own[-1] @ values[:, self._sources]
         under_way = self._paired(waiting, self._tail.terms) + self._fixed(past, terms, start, end)
         lacking, noise = self._balance(terms[0] * width, under_way, times, atoms)
-        allowed = (
-            self._tolerance * np.abs(values).max(axis=0) + _ABOVE_FLOOR * self._equation.floor / end
-        )
-        shaken = 64 * EPS * end / width * np.ptp(values, axis=0)
-        errors = np.abs(terms[-2:]).sum(axis=0) / (allowed + shaken)
+        allowed = self._tolerance * np.abs(values).max(axis=0) + self._negligible(end)
+        allowed += 64 * EPS * end / width * np.ptp(values, axis=0)
         lacking[np.abs(lacking) < noise] = 0.0
-        leaks = np.abs(lacking) / (width * (allowed + shaken))
-        return _Trial(terms, lacking, float(np.nan_to_num(max(errors.max(), leaks.max()), nan=1e9)))
+        errors = np.maximum(np.abs(terms[-2:]).sum(axis=0), np.abs(lacking) / width)
+        inherited = np.zeros(len(errors))
+        if np.any(errors > allowed) and width < self._equation.shortest / 2:
+            inherited = self._inherited(past, end)
+        excess = float(np.nan_to_num(np.max(errors / (allowed + inherited)), nan=1e9))
+        if excess <= 1 and self._is_steep(values, end) and self._breaks.roughest(start, end, atoms):
+            excess = 2.0  # Later panels would have to follow the error at its foot.
+        return _Trial(terms, lacking, inherited, excess)
+
+    def _inherited(self, past: Piecewise, time: float) -> Floats:
+        """The noise that the past's series cause. At a foot it exceeds the values."""
+        noise = past.doubt() @ self._equation.by_source.T
+        return np.abs(self._equation.arriving(convolve(noise, self._kernel, np.array([time]))[0]))
+
+    def _is_steep(self, values: Floats, end: float) -> bool:
+        sizes, ignored = np.abs(values), self._negligible(end) / self._tolerance
+        return bool(np.any(sizes.min(axis=0) < _STEEP * (sizes.max(axis=0) - ignored)))
 
     def _new_own(self, width: float) -> Floats:
         """The projections of a panel's own polynomials, one for each of its points."""
@@ -173,7 +232,8 @@ class Marching:
         started = held[equation.source] * self._totals + spikes * self._kernel.areas.sum(axis=0)
         inflow = equation.arriving(started + under_way[0] - under_way[1])
         size = equation.arriving(np.abs(started) + np.abs(under_way).sum(axis=0))
-        return inflow - held, 1e-12 * size + _ABOVE_FLOOR * equation.floor
+        rounding = min(1e-12 + float(slop(times[-1])) / equation.shortest, self._tolerance / 10)
+        return inflow - held, rounding * size + _ABOVE_FLOOR * equation.floor
 
     def _fixed(self, past: Piecewise, terms: Floats, start: float, end: float) -> Floats | float:
         """The spells of fixed length that the density has under way at both ends of a panel."""

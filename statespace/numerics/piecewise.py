@@ -91,9 +91,9 @@ class Piecewise:
         values[inside] = (basis[:, None] @ self.terms[panel])[:, 0]
         return values
 
-    def local(self, x: Floats, panel: Ints) -> Floats:
-        """Where x lies in its panel, from -1 to 1."""
-        return np.clip(2 * (x - self.edges[panel]) / self.widths[panel] - 1, -1, 1)
+    def local(self, x: Floats, panel: Ints, step: Floats | float = 0.0) -> Floats:
+        """Where x + `step` lies in its panel, from -1 to 1. The step keeps its digits."""
+        return np.clip(2 * (x - self.edges[panel] + step) / self.widths[panel] - 1, -1, 1)
 
     def __matmul__(self, matrix: Any) -> Piecewise:
         """Combinations of the columns with weights ≥ 0, dense or sparse."""
@@ -131,6 +131,12 @@ class Piecewise:
     def doubt(self) -> Piecewise:
         """The slack, as a density."""
         return Piecewise.smooth(self.edges, np.stack([np.abs(self.slack), 0 * self.slack], axis=1))
+
+    def moved(self, by: Floats | float = 1.0) -> Piecewise:
+        """With this multiple of the slack added to each column."""
+        terms = self.terms.copy()
+        terms[:, 0] += by * self.slack
+        return replace(self, terms=terms)
 
     def cumulative(self) -> Piecewise:
         """The mass up to each x, as a density. Every point must be an edge."""
@@ -183,7 +189,8 @@ def tabulate(
         probes: Places at which the fit is checked too, so that no narrow peak is missed.
         floor: A mass below which relative accuracy is not sought.
         grain: A width at which a panel is no longer split.
-        graded: Whether a steep rise is to be accurate at its foot too.
+        graded: Whether a steep rise, or a steep fall to one of the edges, is to be accurate at its
+            foot too.
     """
     probes = np.unique(probes[(probes > edges[0]) & (probes < edges[-1])])
     probed = function(probes)
@@ -197,7 +204,7 @@ def tabulate(
         allowed = _allowed(lows, highs, values, tolerance) + floor / highs[:, None]
         bad = (slack > allowed).any(axis=1) | _missed(lows, highs, terms, allowed, probes, probed)
         if graded:
-            bad |= _steep(values, highs - lows, floor)
+            bad |= _steep(values, np.isin(highs, edges), slack * (highs - lows)[:, None], floor)
         bad &= highs - lows > 1.01 * np.maximum(grain, FINEST * lows)
         done.append((lows[~bad], terms[~bad], slack[~bad]))
         count += len(done[-1][0])
@@ -216,11 +223,13 @@ def _allowed(lows: Floats, highs: Floats, values: Floats, tolerance: float) -> F
     return np.asarray((tolerance + noise) * size + shaken)
 
 
-def _steep(values: Floats, widths: Floats, floor: float) -> Bools:
-    """The panels that start so low, as a high power does, that their rounding would swamp that."""
-    size = np.abs(values).max(axis=1)
-    matters = EPS * size * widths[:, None] > FLOOR_EFFECT * floor
-    return np.asarray((matters & (np.abs(values[:, 0]) < _STEEP * size)).any(axis=1))
+def _steep(values: Floats, closing: Bools, doubts: Floats, floor: float) -> Bools:
+    """The panels that start so low, as a high power does, that their error would swamp that; and
+    of those `closing` a smooth stretch, the ones that end so low. `doubts` are errors in mass."""
+    size, ends = np.abs(values).max(axis=1), np.abs(values[:, [0, -1]])
+    least = np.where(closing[:, None], ends.min(axis=1), ends[:, 0])
+    matters = doubts > 16 * FLOOR_EFFECT * floor
+    return np.asarray((matters & (least < _STEEP * size)).any(axis=1))
 
 
 def _missed(
@@ -229,7 +238,8 @@ def _missed(
     """The panels whose series are far off at a probe."""
     panel = np.searchsorted(lows, probes, side="right") - 1
     local = 2 * (probes - lows[panel]) / (highs - lows)[panel] - 1
-    inside = (panel >= 0) & (np.abs(local) < 1 - 1e-3)
+    margins = np.minimum(probes - lows[panel], highs[panel] - probes)
+    inside = (panel >= 0) & (margins > np.minimum(FINEST * probes, (highs - lows)[panel] / 2000))
     panel = panel[inside]
     fitted = (polynomials(local[inside], ORDER)[:, None] @ terms[panel])[:, 0]
     off = (np.abs(fitted - probed[inside]) > 100 * allowed[panel]).any(axis=1)

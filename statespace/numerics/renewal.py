@@ -97,6 +97,24 @@ class Equation:
         """The chance that a spell of each type has a random length, or no next."""
         return np.asarray(self.kernel.areas.sum(axis=0) @ self.by_source + self.lost.totals)
 
+    @cached_property
+    def defects(self) -> Floats:
+        """By how much the tabulated chances of each type fail to sum to 1."""
+        onward = np.bincount(self.source, self.kernel.totals, self.size)
+        return np.asarray(np.abs(onward + self.lost.totals + self.alive.terms[-1].sum(axis=0) - 1))
+
+    @cached_property
+    def reshaped(self) -> Equation:
+        """With each density moved by its slack, and scaled back to the mass that it had."""
+        moved = self.tables.moved()
+        scales = (self.tables.areas.sum(axis=0) + TINY) / (moved.areas.sum(axis=0) + TINY)
+        return replace(self, tables=replace(moved, terms=moved.terms * scales))
+
+    def faded(self, question: Question) -> Floats:
+        """An error above 0, at the times by which a table has begun to fade below the floor."""
+        first = min(_cut_off(each, self.floor) for each in (question.output, self.kernel))
+        return np.asarray(TINY * (question.times > first))
+
     def on_break(self, output: Piecewise, times: Floats, frequency: float) -> Bools:
         """Whether any jump in R * `output` that this frequency cannot tell from a time is right on
         it. That is so if all jumps, and the time, lie on a grid that is resolved."""
@@ -146,6 +164,12 @@ class Question(NamedTuple):
     integrate: bool
     known: Floats
 
+    def retry(self, chosen: Ints, attempt: Attempt, values: Floats, errors: Floats) -> None:
+        """Put in the answers of another attempt at the chosen times, where those are better."""
+        found, doubt = attempt(self.only(chosen))
+        values[chosen] = np.where(doubt < errors[chosen], found, values[chosen])
+        errors[chosen] = np.fmin(doubt, errors[chosen])
+
     def only(self, chosen: Ints) -> Question:
         return self._replace(times=self.times[chosen], known=self.known[chosen])
 
@@ -167,3 +191,9 @@ class Atoms(NamedTuple):
     times: Floats
     weights: Floats
     relative: float = 0.0
+
+
+def _cut_off(table: Piecewise, floor: float) -> float:
+    """The age from which trimming drops something that is not 0."""
+    kept = len(table.trimmed(floor).terms)
+    return float(table.edges[kept]) if table.occupied[kept:].any() else math.inf

@@ -15,22 +15,23 @@ import numpy as np
 from statespace.arrays import EPS, TINY, Floats
 from statespace.numerics import inversion, marching, splits, ticks
 from statespace.numerics.allowance import Allowance
-from statespace.numerics.convolution import convolve, slop
+from statespace.numerics.beats import Beats
+from statespace.numerics.convolution import slop
 from statespace.numerics.cycles import usual_length
 from statespace.numerics.inversion import Inversion
-from statespace.numerics.marching import Marching
+from statespace.numerics.marches import NEAR, Marches
 from statespace.numerics.masses.lattice import Lattice
 from statespace.numerics.masses.multitude import Multitude
 from statespace.numerics.piecewise import Piecewise
 from statespace.numerics.renewal import Attempt, Equation, Question
 from statespace.numerics.spectrum import Spectrum
+from statespace.numerics.supports import Supports
 from statespace.numerics.ticks import Ticks
 from statespace.result import Result
 from statespace.workers.pool import one_blas_thread
 
 TOLERANCE = 1e-6
-_MARCHES = (1.0, 1e-2, 1e-4)  # the tolerance of each level, beside the goal
-_NEAR = 4  # beside the time that marching has reached
+_NEARLY = 40  # beside the error that is allowed
 _EFFORTS = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 1.0)
 _BODIES = {1 / 16: 1 / 8, 1 / 4: 1 / 32, 1.0: 1 / 128}  # by effort: where tails begin, in cycles
 
@@ -50,23 +51,22 @@ class RenewalSolver:
         self.lattice = Lattice(equation)
         self._allowance = allowance = allowance or Allowance()
         self._spectrum = cache(partial(Spectrum, equation))
+        self._supports = cache(partial(Supports, equation))
+        self._beats = cache(lambda: Beats(self._spectrum(), self._tilt))
         self._inversion = cache(
-            lambda: Inversion(self._spectrum(), goal / 10, self._tilt, allowance)
+            lambda: Inversion(self._spectrum(), self._beats(), goal / 10, self._tilt, allowance)
         )
-        self._tolerances = [max(goal, 1e-8) * share for share in _MARCHES]
-        self._marching = cache(lambda level: Marching(equation, self._tolerances[level], allowance))
-        self._ticks = cache(lambda: Ticks(equation, goal / 10, allowance))
+        self._marches = Marches(
+            equation, self.lattice, self._supports, goal, lambda: self._spectrum().costly, allowance
+        )
+        self._ticks = cache(lambda: Ticks(equation, self._beats(), goal / 10, allowance))
         self._part = cache(lambda part: RenewalSolver(part, goal / 2, decay_rate, allowance))
         self._tails = cache(partial(splits.Tails, equation))
 
     def density(self, horizon: float, level: int, effort: float = 1.0) -> Piecewise | None:
         """The density of R by marching, perhaps short of the horizon; None if it cannot start."""
         self._allowance.renew()
-        return self._density(horizon, level, effort)
-
-    def _density(self, horizon: float, level: int, effort: float = 1.0) -> Piecewise | None:
-        atoms = self.lattice.until(horizon * (1 + 1e-5))
-        return self._marching(level).until(horizon, atoms, effort) if atoms else None
+        return self._marches.density(horizon, level, effort)
 
     def response(self, question: Question) -> Result:
         """What the density of R adds."""
@@ -129,18 +129,28 @@ class RenewalSolver:
             yield "parts", self._by_sequels
             return
         yield inversion.METHOD, partial(self._inversion().response, _EFFORTS[0])
-        yield marching.METHOD, partial(self._marched, 1, _EFFORTS[0])
+        yield "the reach of its times", self._out_of_reach
+        yield marching.METHOD, partial(self._marches.response, 1, _EFFORTS[0])
         yield ticks.METHOD, partial(self._counted, _EFFORTS[0])
         for effort in _EFFORTS[1:]:
             yield from self._inversions(effort)
             if effort in _BODIES:
                 yield "parts", partial(self._by_tails, effort)
-            yield marching.METHOD, partial(self._marched, 1, effort)
-        yield marching.METHOD, partial(self._marched, 2, 1.0)
+            yield marching.METHOD, partial(self._marches.response, 1, effort)
+        yield marching.METHOD, partial(self._marches.response, 2, 1.0)
 
     def _inversions(self, effort: float) -> Iterator[tuple[str, Attempt]]:
-        yield inversion.METHOD, partial(self._inversion().response, effort)
+        yield inversion.METHOD, partial(self._inverted, effort)
         yield ticks.METHOD, partial(self._counted, effort)
+
+    def _inverted(self, effort: float, question: Question) -> tuple[Floats, Floats]:
+        """An inversion that is nearly there goes on before the other methods have their turn."""
+        values, errors = self._inversion().response(effort, question)
+        allowed = self._goal / 2 * (question.known + np.abs(values))
+        close = np.flatnonzero((allowed < errors) & (errors < _NEARLY * allowed))
+        if len(close) and _EFFORTS[0] < effort < 1:
+            question.retry(close, partial(self._inverted, 4 * effort), values, errors)
+        return values, errors
 
     def _solved(self, question: Question, effort: float | None = None) -> tuple[Floats, Floats]:
         """By all means, or by inversion alone up to an effort."""
@@ -148,25 +158,36 @@ class RenewalSolver:
         found = self._best(question, some if effort else self._attempts(), self._goal / 2)
         return found.value, found.error
 
+    def _out_of_reach(self, question: Question) -> tuple[Floats, Floats]:
+        zero = self._supports().exclude(question)
+        return np.zeros(len(zero)), np.where(zero, self._equation.faded(question), math.inf)
+
     @cached_property
     def _sequels(self) -> list[splits.Sequel]:
         return splits.sequels(self._equation)
 
     def _by_sequels(self, question: Question) -> tuple[Floats, Floats]:
-        found, rest = np.zeros((2, len(question.times))), self._equation.start == 0
-        question = question._replace(output=question.output @ np.eye(len(rest))[:, rest])
-        for equation, starts, chances in self._sequels:
+        found = np.zeros((2, len(question.times)))
+        for equation, kinds, starts, chances in self._sequels:
             time, start = np.nonzero(question.times[:, None] > starts)
+            output = question.output @ np.equal.outer(np.arange(self._equation.size), kinds)
             # A time that is meant to lie on a jump stays after it.
-            times = question.times + slop(question.times) * question.output.masses.any()
-            later = question.only(time)._replace(times=times[time] - starts[start])
+            times = question.times + slop(question.times) * output.masses.any()
+            later = question.only(time)._replace(output=output, times=times[time] - starts[start])
             for total, part in zip(found, self._part(equation)._solved(later), strict=True):
                 np.add.at(total, time, part * chances[start])
-        return found[0], found[1]
+        # What comes before a sequel's start may be merely below the floor.
+        return found[0], found[1] + np.where(self._supports().exclude(question), 0.0, TINY)
 
     def _by_tails(self, effort: float, question: Question) -> tuple[Floats, Floats]:
+        """Not while more terms still help the inversion of the whole."""
         length = usual_length(self._equation)
         if not (length and (tails := self._tails(_BODIES[effort] * length)).exists):
+            return question.unknown()
+        (_, before), (whole, now) = (
+            self._inversion().response(k, question) for k in (effort / 4, effort)
+        )
+        if np.all(now < np.minimum(0.9 * before, 1e-3 * whole)):
             return question.unknown()
         (rare, usual), effort = tails.outputs(question.output), min(4 * effort, 1.0)
         values, errors = self._part(tails.both)._solved(question._replace(output=rare), effort)
@@ -177,40 +198,10 @@ class RenewalSolver:
         return values + more, errors + doubt
 
     def _counted(self, effort: float, question: Question) -> tuple[Floats, Floats]:
-        """Counting cycles is costly for each time, so it leaves those that marching is near."""
+        """Counting cycles is costly for each time, so it leaves marching one turn with those that
+        it is near."""
         values, errors = question.unknown()
-        near = _NEAR**2 * self._marching(0).reach if effort < 1 / 4 else 0.0
+        near = NEAR**2 * self._marches.reach if effort == 1 / 16 else 0.0
         far = np.flatnonzero(question.times > near)
         values[far], errors[far] = self._ticks().response(effort, question.only(far))
         return values, errors
-
-    def _marched(self, level: int, effort: float, question: Question) -> tuple[Floats, Floats]:
-        """The error is the gap to a coarser march on other panels, with the tables' own. A march
-        that is near its end goes on if the next inversion would be costly."""
-        output, times, integrate, _ = question
-        coarse = self._density(float(times.max()), level - 1, effort)
-        if coarse and coarse.edges[-1] > times.max() / _NEAR and self._spectrum().costly:
-            coarse = self._density(float(times.max()), level - 1, min(4 * effort, 1.0))
-        if coarse is None or not (reached := times < coarse.edges[-1]).any():
-            return question.unknown()
-        fine = self._density(float(times[reached].max()), level, min(8 * effort, 1.0))
-        if fine is None or not (reached := reached & (times < fine.edges[-1])).any():
-            return question.unknown()
-        times, (values, errors) = times[reached], question.unknown()
-        cut = min(_cut_off(each, self._equation.floor) for each in (output, self._equation.kernel))
-        output = output.cumulative() if integrate else output.trimmed(self._equation.floor)
-        found, others = (convolve(each, output, times).sum(axis=1) for each in (fine, coarse))
-        doubt = convolve(fine.doubt(), output, times) + convolve(fine, output.doubt(), times)
-        # A relative error in the kernel's mass builds up with every spell.
-        spells = np.cumsum(fine.areas.sum(axis=1))[np.searchsorted(fine.edges[1:-1], times)]
-        relative = self._tolerances[level] + 64 * EPS * np.abs(spells)
-        values[reached] = found
-        errors[reached] = 2 * np.abs(found - others) + np.abs(doubt).sum(axis=1)
-        errors[reached] += relative * np.abs(found) + TINY * (times > cut)
-        return values, errors
-
-
-def _cut_off(table: Piecewise, floor: float) -> float:
-    """The age from which trimming drops something that is not 0."""
-    kept = len(table.trimmed(floor).terms)
-    return float(table.edges[kept]) if table.occupied[kept:].any() else math.inf

@@ -14,7 +14,7 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from statespace.arrays import EPS, Floats, Ints
+from statespace.arrays import EPS, TINY, Floats, Ints
 from statespace.numerics import fourier, laplace
 from statespace.numerics.allowance import Allowance
 from statespace.numerics.fourier import BLOCK, FEWEST_TERMS, Sampled, Series, Terms
@@ -26,7 +26,11 @@ PERIODS = 4
 FAINT = 1e-10
 """The size of a band that is left out, at most, beside the average level."""
 
+BLURRED = FEWEST_TERMS // 4
+"""So many terms give the average level around a time."""
+
 _ALWAYS_WHOLE = 4096  # terms
+_LET_GO = 0.01  # the size of a ripple that later windows have no terms for, beside the goal
 _HIGHEST = 2**40  # term
 _QUIET_COUNTS = FEWEST_TERMS * 2 ** np.arange(5)
 _HOP = BLOCK // 4  # the terms of one window that become a block of the next
@@ -49,8 +53,10 @@ class Ripples:
         self._spectrum, self.equation = spectrum, spectrum.equation
         self.tilt, self._goal, self._allowance = tilt, goal, allowance
         self._needs: dict[float, int] = {}
+        self._dropped: dict[float, float] = {}
         self._bands: dict[tuple[float, int], tuple[Ints, Floats]] = {}
         self.entries = cache(lambda end: Sampled(partial(self._transform, end)))
+        self.moved = cache(self._new_moved)
         self._quiet = cache(self._new_quiet)
         self._blurring = cache(self._new_blurring)
 
@@ -64,6 +70,10 @@ class Ripples:
         count = count or self._needed(end, most)
         revived = self._revived(end, most)
         return count and revived and max(count, revived, self._blurring(end))
+
+    def ignored(self, end: float) -> float:
+        """The relative size of the ripples that the windows before this one have let go."""
+        return sum(size for each, size in self._dropped.items() if each < end)
 
     def terms(self, end: float, count: int, most: float, values: Sampled) -> Terms | None:
         """Of these `values`, the bands that matter in the first `count` terms, if few enough."""
@@ -86,6 +96,10 @@ class Ripples:
     def _transform(self, end: float, blocks: Ints) -> laplace.Complexes:
         function = partial(self._spectrum, reach=REACH * end)
         return self.series(end).along(function, blocks, self._spectrum.resolvents.entries)
+
+    def _new_moved(self, end: float) -> laplace.Complexes:
+        """The first `BLURRED` entries, with each table off by its slack."""
+        return self._spectrum.moved(self.series(end).at(np.arange(BLURRED)), REACH * end)
 
     def _needed(self, end: float, most: float) -> int | None:
         if end <= 32 * self.equation.shortest:
@@ -121,10 +135,11 @@ class Ripples:
         """The least number of terms that gives the density of R at the end of a window."""
         counts = [max(terms.length >> halvings, FEWEST_TERMS // 4) for halvings in range(5)]
         sums, rounding = self.series(end).sums(terms, end * np.array([0.91, 1.0]), *counts)
-        allowed = self._goal * np.abs(sums[0].real) + 100 * rounding
         for more, fewer in zip(counts, sums[1:], strict=False):
-            if np.any(np.abs(fewer - sums[0]) > allowed):
+            gaps, level = np.abs(fewer - sums[0]) - 100 * rounding, np.abs(sums[0].real)
+            if np.any(gaps > _LET_GO * self._goal * level):
                 return more
+            self._dropped[end] = float(np.max(np.maximum(gaps, 0.0) / (level + TINY)))
         return counts[-1]
 
     def _lasting(self, end: float, terms: Terms) -> Ints:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from statespace.arrays import Floats, Ints
 from statespace.numerics import laplace
 from statespace.numerics.laplace import Complexes
+from statespace.numerics.piecewise import Piecewise
 from statespace.numerics.renewal import Equation
 from statespace.numerics.resolvents import Resolvents
 
@@ -34,10 +36,37 @@ class Spectrum:
 
     def __call__(self, s: Complexes, reach: float) -> Complexes:
         """By place and type, with the spells cut off at `reach`. The places are evenly spaced."""
-        density, masses = laplace.transform(self._measures, s, reach)
+        return self._resolved(*self._parts(self._measures, s, reach))
+
+    def moved(self, s: Complexes, reach: float) -> Complexes:
+        """The same with each table off by its slack, so that spells have a next more often."""
+        return self._resolved(*self._parts(self._moved, s, reach))
+
+    def faded(self, s: Complexes, reach: float, spread: Floats, fixed: Floats) -> Complexes:
+        """The same with only these shares of each density in the kernel, and of its masses."""
+        density, masses, deficit = self._parts(self._measures, s, reach)
+        lost = (density * (1 - spread) + masses * (1 - fixed)) @ self.equation.by_source
+        return self._resolved(density * spread, masses * fixed, deficit + lost)
+
+    def visits(self, time: float) -> Floats:
+        """Roughly the number of spells of each type by a time, point masses included."""
+        density, masses, deficit = self._parts(self._measures, np.array([1 / time + 0j]), math.inf)
+        start = self.equation.start[None].astype(complex)
+        return np.asarray(self.resolvents.solve(density + masses, deficit, start)[0].real)
+
+    @cached_property
+    def _moved(self) -> Piecewise:
+        onward = np.arange(self._measures.columns) < len(self.equation.source)
+        return self._measures.moved(np.where(onward, 1.0, -1.0))
+
+    def _parts(
+        self, measures: Piecewise, s: Complexes, reach: float
+    ) -> tuple[Complexes, Complexes, Complexes]:
+        """The kernel's density and its masses, and by how much each row falls short of 1."""
+        density, masses = laplace.transform(measures, s, reach)
         count = len(self.equation.source)
         alive, lost = np.split(density[:, count:] + masses[:, count:], 2, axis=1)
-        return self._resolved(density[:, :count], masses[:, :count], s[:, None] * alive + lost)
+        return density[:, :count], masses[:, :count], s[:, None] * alive + lost
 
     @np.errstate(all="ignore")
     def envelope(self, rates: Floats, frequencies: Floats) -> Floats:

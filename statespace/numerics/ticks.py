@@ -16,9 +16,10 @@ from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from statespace.arrays import EPS, TINY, Floats
-from statespace.numerics import fourier, laplace, saddles
+from statespace.arrays import EPS, TINY, Floats, Ints
+from statespace.numerics import fourier, laplace, octaves, saddles
 from statespace.numerics.allowance import Allowance
+from statespace.numerics.beats import Beats
 from statespace.numerics.cycles import MOST_TICKS, Cycles, Powered, advanced, usual_length
 from statespace.numerics.fourier import FEWEST_TERMS, Sampled, Series, Terms
 from statespace.numerics.laplace import Complexes
@@ -35,7 +36,8 @@ _BLURRED = 0.3
 class Ticks:
     """`goal` is the relative error that is aimed at."""
 
-    def __init__(self, equation: Equation, goal: float, allowance: Allowance) -> None:
+    def __init__(self, equation: Equation, beats: Beats, goal: float, allowance: Allowance) -> None:
+        self._beats = beats
         self._equation, self._goal, self._allowance = equation, goal, allowance
         self._length = usual_length(equation)
         self._parts = lru_cache(maxsize=16)(self._new_parts)
@@ -61,7 +63,9 @@ class Ticks:
         return Cycles(self._equation)
 
     def _new_parts(self, output: Piecewise, integrate: bool) -> list[_Part]:
-        return [_Part(self._cycles, output, integrate, early) for early in (True, False)]
+        return [
+            _Part(self._cycles, self._beats, output, integrate, early) for early in (True, False)
+        ]
 
     def _at(self, parts: list[_Part], time: float, known: float, most: float) -> Floats:
         """The larger part comes first, as the other may then need fewer digits, or none."""
@@ -69,11 +73,11 @@ class Ticks:
         total = np.array([parts[0].whole(count), 0.0])
         for part in sorted(parts, key=lambda part: -part.bounds(count, time).min()):
             found = np.array([0.0, part.ceiling(count, time)])
-            attempts = part.inverted(count, time, self._goal, most)
+            attempts = part.inverted(count, time, self._goal, known + abs(total[0]), most)
             while found[1] > self._goal * (known + abs(total[0] + found[0])):
                 if (better := next(attempts, None)) is None or not self._allowance.lasts():
                     break
-                found = better
+                found = better if better[1] < found[1] else found
             total += found
         total[1] += self._cycles.drift(count) * abs(total[0])
         return total
@@ -93,8 +97,10 @@ class _Part:
     """What follows the `early` ticks or else the others. Of an early integral, it is the negative
     of what is still to come."""
 
-    def __init__(self, cycles: Cycles, output: Piecewise, integrate: bool, early: bool) -> None:
-        self._cycles, self._whole = cycles, output
+    def __init__(
+        self, cycles: Cycles, beats: Beats, output: Piecewise, integrate: bool, early: bool
+    ) -> None:
+        self._cycles, self._beats, self._whole = cycles, beats, output
         self._output, self._first = advanced(output, cycles.equation.floor)
         self._integrate, self._early = integrate, early
         self._gains = np.add(*saddles.on_lines(self._output, cycles.lines))
@@ -115,34 +121,68 @@ class _Part:
         width = 1.0 if self._integrate else self._cycles.equation.grain
         return float(np.exp(self.bounds(count, time).min()) / width)
 
-    def inverted(self, count: int, time: float, goal: float, most: float) -> Iterator[Floats]:
-        """The value and its error, by ever more terms."""
+    def inverted(
+        self, count: int, time: float, goal: float, known: float, most: float
+    ) -> Iterator[Floats]:
+        """The value and its error, by ever more terms. It is to be added to what is `known`."""
         bounds, clock = self.bounds(count, time), self._clock(count, time)
         line, period = saddles.contour(self._cycles.lines, bounds)
         if not period < math.inf:
             return
-        series = Series(float(self._cycles.lines[line]), 2.0 ** math.ceil(math.log2(period)))
+        rate, period = float(self._cycles.lines[line]), 2.0 ** math.ceil(math.log2(period))
         scale = np.exp(bounds[line])
         aliases = 4 * saddles.NEGLECTED * np.exp(bounds.min())
         aliases /= 1.0 if self._integrate else self._cycles.equation.shortest
+        doubt = self._doubt(count, line) * np.exp(bounds.min() - bounds[line])
 
-        def transform(s: Complexes) -> Complexes:
-            logs = self._places(series, s[0], len(s)).log(count) + series.line * clock
-            return np.asarray(np.exp(logs - bounds[line]) / (s if self._integrate else 1.0))
+        def sample(period: float, blocks: Ints) -> Complexes:
+            def transform(s: Complexes) -> Complexes:
+                logs = self._places(series, s[0], len(s)).log(count) + rate * clock
+                return np.asarray(np.exp(logs - bounds[line]) / (s if self._integrate else 1.0))
 
-        sampled = Sampled(lambda blocks: series.along(transform, blocks, 8 * self._cycles.size**2))
+            series = Series(rate, period)
+            return series.along(transform, blocks, 8 * self._cycles.size**2)
+
+        def scaled(value: float, error: float, length: int) -> Floats:
+            asked = self._whole, self._integrate, np.array([time])
+            beats = self._beats.above(math.tau * length / period, *asked).item()
+            return np.array([scale * value, scale * error + aliases + beats])
+
+        sampled = Sampled(partial(sample, period))
         sharp = partial(self._cycles.equation.on_break, self._whole, np.array([time]))
-        terms = self._blurring(series, line, count, goal, most)
-        while terms <= most:
-            blocks = fourier.first_blocks(terms)
-            found = Series(0.0, series.period).invert(
-                Terms(terms, blocks, sampled(blocks)), np.array([clock]), sharp
-            )
-            value, truncation, noise = scale * np.ravel(found)
-            spread = scale / series.period * np.hypot.reduce(np.abs(sampled(blocks)), axis=None)
-            noise += 16 * EPS * (count + abs(series.line * clock)) * spread
-            yield np.array([value, truncation + noise + aliases])
-            terms = 2 * terms if truncation > noise else 2 * int(most)
+        length = self._blurring(Series(rate, period), line, count, goal, most)
+        while length <= most:
+            blocks = fourier.first_blocks(length)
+            terms = Terms(length, blocks, sampled(blocks))
+            found = Series(0.0, period).invert(terms, np.array([clock]), sharp)
+            (value, truncation, noise), sizes = np.ravel(found), np.abs(terms.values) / period
+            noise += 16 * EPS * (count + abs(rate * clock)) * np.hypot.reduce(sizes, axis=None)
+            noise += 2 * doubt * sizes.sum()
+            yield (best := scaled(value, truncation + noise, length))
+            if best[1] <= 2 * scale * noise + aliases:
+                return
+            if length >= octaves.FIRST:
+                allowed = goal * (known / scale + abs(value)) / 4
+                further = octaves.Octaves(sample, clock, most - length)
+                for more, error in further.beyond(period, terms, allowed, sharp):
+                    yield scaled(more, error + noise, length := 2 * length)
+                return
+            length *= 2
+
+    def _doubt(self, count: int, line: int) -> float:
+        """The relative change on a real line if G, and each spell, is off by its slack. That of
+        the spells counts as the root of their number; `Cycles.drift` has the rest."""
+        cycles, some = self._cycles, [line]
+        s, kernel, gains = cycles.lines[some], cycles.on_lines[:, some], self._gains[some]
+        slack = laplace.of_slack(
+            self._output, s.astype(complex), math.inf, cycles.equation.floor
+        ).real
+        moved = (
+            self._powered(s, kernel, gains + slack),
+            self._powered(s, kernel + cycles.slack(s), gains),
+        )
+        own, spells = (abs(each.log(count)[0] - self._real.log(count)[line]) for each in moved)
+        return float(own + spells / math.sqrt(count))
 
     def _bounds(self, count: int, time: float) -> Floats:
         """The logarithm of Chernoff's bound on each line."""

@@ -28,6 +28,7 @@ from statespace.result import Default, Result, better, by_time, derived
 
 FLOORS = (1e-32, 1e-90, 1e-290)
 _BRIEF = 1 / 50  # of the work that a grid may take, before other methods have had their turn
+_LOST = 1e-5  # a chance that the tables lack, if a peak was too narrow for them
 _EARLY = 100  # A time this much below the shortest one needs finer tables.
 
 
@@ -255,6 +256,11 @@ class View:
             within: Gives G or its integral at some ages, and the error.
             largest: The size of G, beside which the floor is negligible.
         """
+        if (self._repeats or integrate) and self.equation.defects.max() > _LOST:
+            raise AccuracyError(
+                "a time in this model varies by less than about 1e-10 of its length, which cannot "
+                "be resolved. Write it as a fixed time."
+            )
         answer = partial(self._response, output, within, integrate, largest)
         result = answer(times, _BRIEF)
         if self._repeats and len(
