@@ -31,6 +31,10 @@ class Mixture(Timer):
     def accuracy(self) -> float:
         return max(part.accuracy for part in self.parts) + EPS * len(self.parts)
 
+    @property
+    def crowded(self) -> bool:
+        return any(part.crowded for part in self.parts)
+
     def _mixed(self, of: Callable[[Timer], Any]) -> Any:
         return sum(w * of(part) for w, part in zip(self.weights, self.parts, strict=True))
 

@@ -76,6 +76,10 @@ def _construct(call: Call, scope: Scope) -> Quantity:
             law = _combination(call, keywords, scope)
     except _Unknown as unknown:
         return Quantity(unknown.result, TIME)
+    if law.crowded:
+        from statespace.distributions import sums
+
+        return Quantity(sums.total([law, discrete.fixed(shift)]), TIME)
     return Quantity(combined.shifted(law, shift), TIME)
 
 

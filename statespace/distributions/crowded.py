@@ -17,7 +17,7 @@ from statespace.distributions.law import Breakpoint, at_most_one
 from statespace.distributions.timer import SAME, Timer
 from statespace.errors import LimitError
 from statespace.numerics.aim import TOLERANCE, Aim
-from statespace.numerics.tally import Points, Tally
+from statespace.numerics.tally import Points, Tally, gridded
 from statespace.result import Result, derived, stack
 
 if TYPE_CHECKING:
@@ -46,6 +46,10 @@ class Crowded(Added):
     def accuracy(self) -> float:
         return TOLERANCE
 
+    @property
+    def crowded(self) -> bool:
+        return True
+
     def cdf(self, times: Floats) -> Result:
         return self._tails(Aim(TOLERANCE), times, True)
 
@@ -63,7 +67,8 @@ class Crowded(Added):
         if not 0 < probability < 1:
             return sum((part.quantile(probability) for part in self.parts), Result(0.0))
         found = quantiles.aimed(self, self._tails, probability, TOLERANCE)
-        return found * Result(1.0, 32 * EPS)  # An atom counts from a hair before its time.
+        # An atom counts from a hair before its time.
+        return found * Result(1.0, 32 * EPS, tolerance=TOLERANCE)
 
     def ageing(self) -> Result:
         return super().ageing() if self.proved_ageing() else _refuse()
@@ -132,9 +137,8 @@ def _crowd(case: Case) -> Crowd:
 
 def _refuse() -> NoReturn:
     raise LimitError(
-        "this sum() of mixtures and empirical laws has too many cases to list, so it has only its "
-        "moments, cdf, survival, density, hazard and quantiles. Use fewer values or decimals, or "
-        "fit a named distribution to them."
+        "a sum() of mixtures and empirical laws has too many cases to list, as this measure or its "
+        "simulation needs. Use fewer values or decimals, or fit a named distribution to them."
     )
 
 
@@ -195,31 +199,4 @@ class _Blurred:
         return values[-1] + Result(0.0, error, _ON_A_GRID, tolerance=TOLERANCE)
 
     def _new_gridded(self, span: float, cells: int) -> Points:
-        """The sums up to `span` past the least, and then all the others at inf."""
-        size, step = cells + 1 + len(self._points), span / cells
-        masses = _binned(self._points[0], step, size)
-        for law in self._points[1:]:
-            summed = _convolved(masses, _binned(law, step, size))
-            masses = summed[: size + 1]
-            masses[size] = summed[size:].sum()
-        times = np.append(self._first + step * np.arange(size), math.inf)
-        return Points(times[masses > 0], masses[masses > 0])
-
-
-def _convolved(dense: Floats, other: Floats) -> Floats:
-    """With no subtraction, so that the tails keep their digits."""
-    places = np.flatnonzero(other)
-    if len(places) > len(other) / 8:
-        return np.asarray(np.convolve(dense, other))
-    summed = np.zeros(len(dense) + len(other) - 1)
-    for place in places.tolist():
-        summed[place : place + len(dense)] += other[place] * dense
-    return summed
-
-
-def _binned(law: Points, step: float, size: int) -> Floats:
-    """By steps past its least time. The place `size` takes all that lies further on."""
-    cell, share = np.divmod(np.minimum((law.times - law.times[0]) / step, size), 1.0)
-    places = np.concatenate([cell, np.minimum(cell + 1, size)]).astype(int)
-    masses = np.concatenate([law.masses * (1 - share), law.masses * share])
-    return np.bincount(places, masses, size + 1).astype(float)
+        return gridded(self._points, span / cells, cells + 1 + len(self._points))

@@ -43,6 +43,11 @@ class Law(ABC):
     `cdf` and `survival` keep their relative accuracy, so neither is ever 1 minus the other.
     """
 
+    @property
+    def crowded(self) -> bool:
+        """Whether it has too many atoms or kinks to list. Solvers then take its stand-ins."""
+        return False
+
     @abstractmethod
     def cdf(self, times: Floats) -> Result:
         """P(T ≤ t); at inf, the probability that T is finite."""

@@ -33,6 +33,9 @@ _MOST_TERMS = 2_000
 _MOST_ATOMS = 4_000_000
 _SMOOTH = 24  # A breakpoint of a higher power is too mild to notice.
 
+_Way = tuple[float, tuple[Timer, ...], tuple[Timer, ...]]
+"""A chance, and the discrete and the continuous times that are then added."""
+
 
 @dataclass(frozen=True)
 class Sum(Added, Tabulated):
@@ -68,39 +71,49 @@ def total(laws: Sequence[Timer]) -> Timer:
     """The sum in its simplest form. Delays and choices move outside, so that atoms stay exact."""
     parts = tuple(p for law in laws for p in (law.parts if isinstance(law, Crowded) else (law,)))
     try:
-        return reduce(_added, parts)
+        if not any(part.crowded for part in parts):
+            return reduce(_added, parts)
     except LimitError:
         # A computed law may list only some of its atoms.
         if any(isinstance(p, Computed) and p.atoms()[0].any() for p in parts):
             raise
-        return Crowded(parts, _cases(parts))
+    return Crowded(parts, _cases(parts))
 
 
 def _cases(parts: Sequence[Timer]) -> list[Case]:
     """One for each choice of the continuous times that the parts may add."""
-    groups = [_delays(part) for part in parts]
-    _check_size(math.prod(map(len, groups)), _MOST_TERMS)
     cases = []
-    for choice in product(*groups):
-        chances, delays, rests = zip(*choice, strict=True)
-        rest = _plain(sum(rests, ())) if any(rests) else None
+    for chance, delays, rests in _ways_of_sum(parts):
+        rest = _plain(rests) if rests else None
         laws = [law for law in delays if law.fixed_time() is None]
         laws.append(fixed(sum(law.fixed_time() or 0.0 for law in delays)))
         if rest:
             with suppress(LimitError):
                 laws = [reduce(_added, laws)]
-        cases.append(Case(math.prod(chances), [Points(*law.atoms()) for law in laws], rest))
+        cases.append(Case(chance, [Points(*law.atoms()) for law in laws], rest))
     return cases
 
 
-def _delays(law: Timer) -> list[tuple[float, Timer, tuple[Timer, ...]]]:
+def _ways_of_sum(parts: Sequence[Timer]) -> list[_Way]:
+    groups = [_ways(part) for part in parts]
+    _check_size(math.prod(map(len, groups)), _MOST_TERMS)
+    choices = (zip(*choice, strict=True) for choice in product(*groups))
+    return [(math.prod(chances), sum(a, ()), sum(b, ())) for chances, a, b in choices]
+
+
+def _ways(law: Timer) -> list[_Way]:
     """As `_terms`, with the finite delays that go with the same continuous times as one law."""
+    if isinstance(law, Crowded):
+        return _ways_of_sum(law.parts)
+    if isinstance(law, combined.Mixture) and law.crowded:
+        pairs = zip(law.weights, law.parts, strict=True)
+        return [(w * p, a, b) for w, part in pairs for p, a, b in _ways(part)]
     found = defaultdict(list)
     for weight, delay, rest in _terms(law):
         if delay < math.inf:
             found[rest].append((delay, weight))
     tables = {rest: np.array(pairs).T for rest, pairs in found.items()}
-    return [(table[1].sum(), discrete(*table), rest) for rest, table in tables.items()]
+    return [(table[1].sum(), (discrete(*table),), rest) for rest, table in tables.items()]
 
 
 def _added(first: Timer, second: Timer) -> Timer:
@@ -139,8 +152,6 @@ def _terms(law: Timer) -> list[tuple[float, float, tuple[Timer, ...]]]:
             return [(p, x + shift, rest) for p, x, rest in _terms(base)]
         case Uniform(low, high):
             return [(1.0, low, (Uniform(0.0, high - low),))]
-        case Crowded():
-            law.atoms()
         case Sum(parts):
             return [(1.0, 0.0, parts)]
         case Discrete() | Computed():

@@ -135,6 +135,43 @@ class Tally:
         return found * (np.exp(mean * (z - 1)) - _series(weights, z)) / (1 - weights.sum())
 
 
+def gridded(laws: Sequence[Points], step: float, size: float) -> Points:
+    """The sum on a grid from its least value. What is `size` steps on or more is put at inf.
+
+    Each mass is shared between the two nearest points, so that its mean stays. Nothing is
+    subtracted, so the tails keep their digits. The law with the most values should come first.
+    """
+    masses = np.ones(1)
+    for law in laws:
+        masses = _convolved(
+            masses, binned(law._replace(times=law.times - law.times[0]), step, size)
+        )
+        if len(masses) > size:
+            masses = np.append(masses[: int(size)], masses[int(size) :].sum())
+    places = np.flatnonzero(masses)
+    times = sum(law.times[0] for law in laws) + step * places
+    return Points(np.where(places < size, times, math.inf), masses[places])
+
+
+def binned(law: Points, step: float, size: float = math.inf) -> Floats:
+    """The masses at the multiples of a step. The place `size` takes all that lies further on."""
+    cell, share = np.divmod(np.minimum(law.times / step, size), 1.0)
+    places = np.concatenate([cell, np.minimum(cell + 1, size)]).astype(int)
+    masses = np.concatenate([law.masses * (1 - share), law.masses * share])
+    return np.bincount(places, masses).astype(float)
+
+
+def _convolved(first: Floats, second: Floats) -> Floats:
+    sparse, dense = sorted((first, second), key=np.count_nonzero)
+    places = np.flatnonzero(sparse)
+    if len(places) > len(sparse) / 8:
+        return np.asarray(np.convolve(dense, sparse))
+    summed = np.zeros(len(dense) + len(sparse) - 1)
+    for place in places.tolist():
+        summed[place : place + len(dense)] += sparse[place] * dense
+    return summed
+
+
 def _series(weights: Floats, z: Any) -> Any:
     """Σ weight × z^n by Horner's rule, without the last terms that rounding would hide."""
     sizes = weights * np.abs(z).max(initial=0.0) ** np.arange(len(weights))

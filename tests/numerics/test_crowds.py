@@ -137,6 +137,8 @@ def test_a_sum_of_three_large_samples():
     assert_covers(model.evaluate("mean(d)"), a.mean() + b.mean() + c.mean(), 1e-9, 1e-15)
     found = model.evaluate("quantile(d, 0.31234)")
     assert below(found.value - found.error) < 0.31234 <= below(found.value + found.error)
+    mixed = model.evaluate("quantile(mixture([0.5, 0.5], [d, 0]), 0.8)")
+    assert below(mixed.value - mixed.error) < 0.6 <= below(mixed.value + mixed.error)
     with pytest.raises(statespace.LimitError, match="too many cases to list"):
         model.evaluate("exponential_distance(d)")
 

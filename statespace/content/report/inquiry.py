@@ -155,7 +155,7 @@ class Inquiry:
     def has_measured_times(self) -> bool:
         """Such timers make curves jump so often that single points are costly, and say little."""
         laws = self.system.graph.laws if self.system.graph and self.has_timers else ()
-        return any(len(law.atoms()[0]) > _FEW_ATOMS for law in laws)
+        return any(not law.crowded and len(law.atoms()[0]) > _FEW_ATOMS for law in laws)
 
     @cached_property
     def keeps_failing(self) -> bool:

@@ -1,0 +1,196 @@
+"""Laws that solvers can take in the place of a crowded sum.
+
+The sum is worked out on a fine grid, which is cut into panels by probability. On each panel the
+stand-in has the same first 12 moments: as a polynomial density, or where that would not be
+positive, as the atoms of Gauss's rule. So it gives any smooth function the same mean.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import pairwise
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from statespace.arrays import EPS, Floats, Ints
+from statespace.distributions.closed_form import closed
+from statespace.distributions.combined import mixture
+from statespace.distributions.continuous import Continuous
+from statespace.distributions.crowded import Crowded
+from statespace.distributions.discrete import discrete, fixed
+from statespace.distributions.law import Breakpoint, Law
+from statespace.distributions.sums import total
+from statespace.distributions.timer import Timer
+from statespace.numerics.tally import Points, Tally, gridded
+from statespace.result import Result
+
+COUNT = 5
+_SPACINGS = 0.3, 0.39, 0.52, 0.45, 0.6  # of the panels, in standard deviations of a normal law
+_SHIFTS = 0.5, 0.2, 0.85, 0.6, 0.35  # of the first edge, in spacings
+_MOST_CELLS, _MOST_WORK = 2**20, 1e9
+_MOMENTS = 12
+_FEW = 40  # atoms, which need no stand-in
+_NODES, _WEIGHTS = legendre.leggauss(_MOMENTS)
+
+
+@lru_cache(maxsize=16)
+def stand_ins(law: Law) -> Sequence[Law]:
+    """The finest, then others that share no grid or panel with it. Other laws stay as they are."""
+    if not law.crowded:
+        return [law] * COUNT
+    assert isinstance(law, Timer)
+    crowded = total([law])
+    assert isinstance(crowded, Crowded)
+    weights = [case.chance for case in crowded.cases] + [float(law.above(math.inf))]
+    cases = [
+        [total([each, case.rest or fixed(0.0)]) for each in _of_points(case.points)]
+        for case in crowded.cases
+    ]
+    return [mixture(weights, [*laws, fixed(math.inf)]) for laws in zip(*cases, strict=True)]
+
+
+def _of_points(laws: Sequence[Points]) -> list[Timer]:
+    if math.prod(len(law.times) for law in laws) <= _FEW:
+        return [total([discrete(*law) for law in laws])] * COUNT
+    laws = sorted(laws, key=lambda law: -len(law.times))
+    tally = Tally(laws, [1] * len(laws))
+    first, last = tally.support
+    cells = min(_MOST_CELLS, _MOST_WORK / (1 + sum(len(law.times) for law in laws[1:])))
+    fine, coarse = (gridded(laws, (last - first) * each / cells, math.inf) for each in (1, 1.7))
+    panels = [*map(_panels, [fine, *[coarse] * (COUNT - 1)], _SPACINGS, _SHIFTS)]
+    finest, *others = map(_fitted, panels)
+    unseen = _unseen(fine, finest, tally.lattice[1] if tally.lattice else 0.0)
+    rough = [_atoms([_gauss(panel, 3) for _, panel in each]) for each in panels[1:]]
+    share = min(2 * unseen / rough[0].atoms()[1].max(), 0.5)
+    return [finest, *(mixture([1 - share, share], p) for p in zip(others, rough, strict=True))]
+
+
+def _unseen(grid: Points, finest: Timer, step: float) -> float:
+    """The height of ripples in the cdf that no stand-in follows, as those of rounded data.
+
+    The coarser stand-ins get ripples as high, so that a measure which feels them differs.
+    """
+    below = np.cumsum(grid.masses) - grid.masses / 2
+    first, last = np.searchsorted(below, [0.1, 0.9]).tolist()
+    sampled = np.linspace(first, last, 2000).astype(int)
+    times = grid.times[sampled]
+    missed = below[sampled] - finest.below(times)
+    sharp = np.abs(np.diff(missed)).max() - np.abs(missed).max()
+    return float(max(sharp, step * finest.pdf(times).max() / 2))
+
+
+Panel = tuple[Floats, Points]
+"""Its two ends, and the points between them."""
+
+
+def _panels(grid: Points, spacing: float, shift: float) -> list[Panel]:
+    """Even in the bulk. In the tails each holds a far smaller share than the last."""
+    scores = 3 * np.sinh(spacing * (np.arange(-33, 33) + shift) / 3)
+    tails = np.array([math.erfc(abs(score) / math.sqrt(2)) / 2 for score in scores])
+    early = np.searchsorted(np.cumsum(grid.masses), tails[scores < 0])
+    late = np.searchsorted(np.cumsum(grid.masses[::-1]), tails[scores > 0])
+    cuts = np.unique([0, *early, *len(grid.times) - late, len(grid.times)])
+    ends = np.concatenate([grid.times[:1], (grid.times[1:] + grid.times[:-1]) / 2, grid.times[-1:]])
+    return [(ends[[a, b]], Points(grid.times[a:b], grid.masses[a:b])) for a, b in pairwise(cuts)]
+
+
+def _fitted(panels: list[Panel]) -> Timer:
+    lumps, ends, terms = [], [], []
+    for (low, high), points in panels:
+        places = (2 * points.times - low - high) / (high - low or 1.0)
+        series = points.masses @ legendre.legvander(places, _MOMENTS - 1)
+        series *= 2 * np.arange(_MOMENTS) + 1
+        if legendre.legval(np.cos(np.linspace(0, math.pi, 200)), series).min() > series[0] / 100:
+            ends.append((low, high))
+            terms.append(series / (high - low))
+        else:
+            lumps.append(_gauss(points, _MOMENTS // 2))
+    lumped = sum(each.masses.sum() for each in lumps)
+    if not (lumps and terms):
+        return _atoms(lumps) if lumps else Polynomials(np.array(ends), np.array(terms))
+    smooth = Polynomials(np.array(ends), np.array(terms) / (1 - lumped))
+    return mixture([1 - lumped, lumped], [smooth, _atoms(lumps)])
+
+
+def _atoms(lumps: list[Points]) -> Timer:
+    return discrete(*np.hstack(lumps))
+
+
+def _gauss(points: Points, count: int) -> Points:
+    """The rule with so many nodes, by Lanczos's method (Golub and Welsch, 1969)."""
+    times, masses = points
+    if len(times) <= count:
+        return points
+    places = times - times[0]
+    basis = np.linalg.qr(_krylov(places / places[-1], np.sqrt(masses / masses.sum()), count))[0]
+    nodes, vectors = np.linalg.eigh(basis.T @ (places[:, None] * basis))
+    return Points(times[0] + np.clip(nodes, 0, places[-1]), masses.sum() * vectors[0] ** 2)
+
+
+def _krylov(places: Floats, start: Floats, count: int) -> Floats:
+    return np.asarray(start[:, None] * legendre.legvander(2 * places - 1, count - 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Polynomials(Continuous):
+    """A density that is a Legendre series on each of some panels, and 0 between them."""
+
+    ends: Floats
+    terms: Floats
+
+    @property
+    def accuracy(self) -> float:
+        return 1024 * EPS
+
+    def support(self) -> tuple[float, float]:
+        return float(self.ends[0, 0]), float(self.ends[-1, 1])
+
+    def breakpoints(self) -> tuple[Breakpoint, ...]:
+        return tuple(Breakpoint(time, 0.0) for time in np.unique(self.ends).tolist())
+
+    def landmarks(self, start: float, end: float) -> Floats:
+        return np.unique(self.ends)
+
+    def decay_rate(self) -> Result:
+        return closed(math.inf)
+
+    def _pdf(self, t: Floats) -> Floats:
+        panel, inside = self._placed(t)
+        return np.where((inside == t) & (t < self.ends[panel, 1]), self._series(panel, inside), 0.0)
+
+    def _below(self, t: Floats) -> Floats:
+        panel, t = self._placed(t)
+        before = np.append(0.0, np.cumsum(self._masses))[panel]
+        return np.asarray(np.minimum(before + self._mass(panel, self.ends[panel, 0], t), 1.0))
+
+    def _above(self, t: Floats) -> Floats:
+        panel, t = self._placed(t)
+        after = np.append(np.cumsum(self._masses[::-1])[-2::-1], 0.0)[panel]
+        return np.asarray(np.minimum(after + self._mass(panel, t, self.ends[panel, 1]), 1.0))
+
+    def _moment(self, order: int) -> float:
+        rule = self.rule(scale=math.inf)
+        return float(rule.weights @ rule.times**order)
+
+    @cached_property
+    def _masses(self) -> Floats:
+        return np.asarray(self.terms[:, 0] * np.diff(self.ends)[:, 0])
+
+    def _placed(self, t: Floats) -> tuple[Ints, Floats]:
+        """The last panel that has begun, or the first, and the nearest time within it."""
+        panel = np.searchsorted(self.ends[1:, 0], t, side="right")
+        return panel, np.clip(t, self.ends[panel, 0], self.ends[panel, 1])
+
+    def _series(self, panel: Ints, t: Floats) -> Floats:
+        low, high = self.ends[panel, 0], self.ends[panel, 1]
+        places = (2 * t - low - high) / (high - low)
+        return np.asarray(legendre.legval(places, self.terms.T[:, panel], tensor=False))
+
+    def _mass(self, panel: Ints, lows: Floats, highs: Floats) -> Floats:
+        halves = np.asarray(highs - lows) / 2
+        times = np.asarray(lows)[..., None] + halves[..., None] * (1 + _NODES)
+        return np.asarray(halves * (self._series(np.asarray(panel)[..., None], times) @ _WEIGHTS))
