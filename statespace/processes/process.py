@@ -10,6 +10,11 @@ from statespace.distributions.law import Law
 from statespace.expressions.terms import Term
 from statespace.result import Result
 
+ONLY_A_LIMIT = (
+    "The rates never stop changing, and this limit may be far off. Ask for it at a time too."
+)
+"""The note on a long run that is no steady state."""
+
 
 @dataclass(frozen=True)
 class Accrual:

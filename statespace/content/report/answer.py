@@ -12,6 +12,7 @@ import numpy as np
 from statespace.content.report import wording
 from statespace.content.report.inquiry import Inquiry
 from statespace.measures.solution import MET, NOT_MET, UNDECIDED, Requirement, Solution
+from statespace.processes.process import ONLY_A_LIMIT
 from statespace.render import numbers
 from statespace.render.blocks import (
     Block,
@@ -61,6 +62,9 @@ def _long_run(inquiry: Inquiry) -> Iterator[Fact | str]:
     yearly = inquiry.number("Downtime per year", "unavailability() * 1 year")
     if up is None or down is None or yearly is None:
         return
+    if down.note == ONLY_A_LIMIT:
+        yield from _first_year(inquiry, up)
+        return
     if down.value == down.error == 0:
         yield from _instant_repair(inquiry)
         return
@@ -79,6 +83,19 @@ def _long_run(inquiry: Inquiry) -> Iterator[Fact | str]:
             f"On average it goes down once in {wording.duration(cycle)}, "
             f"and an outage lasts {wording.duration(outage)}."
         )
+
+
+def _first_year(inquiry: Inquiry, limit: Result) -> Iterator[Fact | str]:
+    """The headline of a system that never stops ageing, whose limit would mislead."""
+    yield "The rates never stop changing, so there is no steady state."
+    up = inquiry.number("Availability, first year", "mean_availability(1 year)")
+    lost = inquiry.number("Downtime, first year", "mean_unavailability(1 year) * 1 year")
+    if up is not None and lost is not None:
+        share, time = wording.percent(up), wording.duration(lost)
+        yield Fact("Availability", share, "in the first year")
+        yield Fact("Downtime", time, "in the first year")
+        yield f"In its first year the system is up {share} of the time, and down for {time}."
+    yield f"Its availability tends to {wording.percent(limit)}, perhaps only long after its life."
 
 
 def _instant_repair(inquiry: Inquiry) -> Iterator[Fact | str]:

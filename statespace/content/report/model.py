@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import re
+
 from statespace.content.diagram import formulas
 from statespace.content.diagram.drawing import ON_A_PAGE, View, diagram_of
 from statespace.content.report import wording
 from statespace.content.report.inquiry import Inquiry
 from statespace.render import numbers
 from statespace.render.blocks import Block, Code, Figure, Number, Section, Table
+
+_LONG_LIST = re.compile(r"\[((?:[^][(),]+,){20,}[^][(),]+)\]")
 
 
 def section(inquiry: Inquiry, drawn: bool = True) -> Section:
@@ -30,10 +34,17 @@ def _parameters(inquiry: Inquiry) -> Table:
         value, remark = _value(inquiry, name)
         remarks = [remark, "set for this run" * (name in spec.settings)]
         label = f"{name} ({symbols[name]})" if name in symbols else name
-        rows.append((label, Code(expression.text), Number(value), "; ".join(filter(None, remarks))))
+        written = Code(_LONG_LIST.sub(_abridged, expression.text))
+        rows.append((label, written, Number(value), "; ".join(filter(None, remarks))))
     word = numbers.unit_word(inquiry.unit)
     caption = f"Parameters. A time with no unit is in {word}s, and a rate is per {word}."
     return Table(("Parameter", "As written", "Value", ""), rows, caption)
+
+
+def _abridged(listed: re.Match[str]) -> str:
+    """The whole list stands in the spec, at the end of the report."""
+    items = [item.strip() for item in listed[1].split(",")]
+    return f"[{', '.join(items[:3])}, … {len(items) - 3:,} more]"
 
 
 def _value(inquiry: Inquiry, name: str) -> tuple[str, str]:

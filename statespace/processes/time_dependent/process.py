@@ -18,7 +18,7 @@ from statespace.graphs import diagnosis
 from statespace.graphs.graph import StateGraph
 from statespace.numerics.chain import Mass
 from statespace.processes import accruals
-from statespace.processes.process import Accrual, Process
+from statespace.processes.process import ONLY_A_LIMIT, Accrual, Process
 from statespace.processes.time_dependent.averaged import Averaged
 from statespace.processes.time_dependent.chain import VaryingChain
 from statespace.processes.time_dependent.course import NO_LIMIT, Course, Solver, measured
@@ -36,9 +36,6 @@ _OSCILLATES = "The excess goes on swinging with the rates; this is its average o
 _EXACT = Grade(1e-12, 0.0)
 _LEADING = "the limit of the rates' leading terms"
 _HALTED = "the periodic long run at ever greater ages"
-_ONLY_A_LIMIT = (
-    "The rates never stop changing, and this limit may be far off. Ask for it at a time too."
-)
 _RARER = (
     "Failures become ever rarer, but never end. For the length of a late down spell, "
     "ask for mean(outage())."
@@ -72,10 +69,10 @@ class TimeDependentChain(Process):
         if found.value is None or not self._drift:
             return found
         if isinstance(self._drift, Seasons):
-            return replace(found, method=_HALTED, note=_ONLY_A_LIMIT)
+            return replace(found, method=_HALTED, note=ONLY_A_LIMIT)
         if accrual == Accrual(failures=True) and found.value == 0:
             return replace(found, method=_LEADING, note=_RARER if self._keeps_failing else "")
-        return replace(found, method=_LEADING, note=_ONLY_A_LIMIT)
+        return replace(found, method=_LEADING, note=ONLY_A_LIMIT)
 
     def at(self, accrual: Accrual, times: Floats) -> Result:
         def answer(solver: Solver, gain: Floats) -> Result:

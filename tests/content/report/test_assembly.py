@@ -252,3 +252,18 @@ def test_the_plot_of_a_long_task_shows_its_rise():
     hours = 24 * np.asarray(line.x)
     assert 1100 < hours[0] < hours[-1] < 1300
     assert line.y == pytest.approx(stats.poisson.cdf(hours - 1000, 200), rel=2e-3)
+
+
+def test_a_system_that_ages_for_ever_is_headlined_by_its_first_year():
+    """With both rates growing alike, it is down for 1 / 501 of the time almost at once."""
+    moves = [each | {"rate": f"{each['rate']} * (1000 + t)"} for each in UNIT["transitions"]]
+    report = Report(UNIT | {"transitions": moves})
+    assert report.facts["Downtime"] == f"{8760 / 501:.1f} h"
+    assert "no steady state" in report.text("Answer")
+    assert "In the long run" not in report.text("Answer")
+
+
+def test_measured_times_are_abridged_among_the_parameters():
+    spec = {"parameters": {"fix": f"empirical({list(range(1, 41))})"}}
+    (row,) = Report(spec).rows("Model")
+    assert row[1] == "empirical([1, 2, 3, … 37 more])"
