@@ -50,7 +50,7 @@ class Marches:
     def response(self, level: int, effort: float, question: Question) -> tuple[Floats, Floats]:
         """A tiny value close to a foot drowns in the error of the panels there. It is tried again
         with panels as short as its distance from it."""
-        if effort < 1 / 4 and self._first.is_far_from(question.times.min()):
+        if effort < 1 and self._first.is_far_from(question.times.min()):
             return question.unknown()
         values, errors = self._by_marches(level, (), effort, question)
         allowed = self._goal / 2 * (question.known + np.abs(values))

@@ -109,8 +109,12 @@ class Piecewise:
         """Without the last panels, which have no masses and stay below `floor` in every column."""
         largest = np.abs(self.terms).sum(axis=1).max(axis=1, initial=0.0)
         last = self.points[self.masses.any(axis=1)].max(initial=-np.inf)
-        needed = (largest * self.edges[1:] > floor) | (self.edges[:-1] <= last)
-        count = int(np.flatnonzero(needed).max(initial=0)) + 1
+        needed = self.edges[:-1][largest * self.edges[1:] > floor]
+        return self.up_to(float(needed.max(initial=last)))
+
+    def up_to(self, x: float) -> Piecewise:
+        """Without the panels that start after x, but with at least one."""
+        count = max(int(np.searchsorted(self.edges[:-1], x, side="right")), 1)
         edges = self.edges[: count + 1]
         return replace(self, edges=edges, terms=self.terms[:count], slack=self.slack[:count])
 

@@ -70,8 +70,10 @@ class Equation:
     def sharp(self) -> float:
         """The greatest age at which the kernel has a mass, a kink or a narrow peak."""
         kernel = self.kernel
-        matters = (np.abs(kernel.areas) > math.sqrt(EPS) * kernel.areas.sum(axis=0)).any(axis=1)
-        narrow = matters & (8 * kernel.widths < kernel.edges[1:])
+        matters = np.abs(kernel.areas) > math.sqrt(EPS) * kernel.areas.sum(axis=0)
+        changes = np.abs(kernel.terms[:, 1:]).sum(axis=1) * kernel.edges[1:, None]
+        steep = changes > 16 * np.abs(kernel.areas)  # The panel may be narrow for another column.
+        narrow = (matters & steep).any(axis=1) & (8 * kernel.widths < kernel.edges[1:])
         rough = (kernel.masses + kernel.kinks).any(axis=1)
         return float(np.append(kernel.edges[1:][narrow], kernel.points[rough]).max(initial=0.0))
 

@@ -32,7 +32,7 @@ BLURRED = FEWEST_TERMS // 4
 _ALWAYS_WHOLE = 4096  # terms
 _LET_GO = 0.01  # the size of a ripple that later windows have no terms for, beside the goal
 _HIGHEST = 2**40  # term
-_QUIET_COUNTS = FEWEST_TERMS * 2 ** np.arange(5)
+_MOST_QUIET = 2**18  # terms
 _HOP = BLOCK // 4  # the terms of one window that become a block of the next
 _HOPS = 8  # to either side, over which the bell around a frequency falls to rounding
 _BELL = np.exp(-0.5 * (np.arange(-_HOPS * _HOP, (_HOPS + 1) * _HOP) / _HOP - 0.5) ** 2)
@@ -57,6 +57,7 @@ class Ripples:
         self._bands: dict[tuple[float, int], tuple[Ints, Floats]] = {}
         self.entries = cache(lambda end: Sampled(partial(self._transform, end)))
         self.moved = cache(self._new_moved)
+        self._cheaper = 16 * FEWEST_TERMS * spectrum.costly  # terms, up to which a bound pays
         self._quiet = cache(self._new_quiet)
         self._blurring = cache(self._new_blurring)
 
@@ -65,11 +66,16 @@ class Ripples:
 
     def needed(self, end: float, time: float, most: float) -> int | None:
         """The number of terms to start with in a window, from a time on; None if that takes too
-        many to tell."""
-        count = self._quiet(end, max(end / 4, 2.0 ** math.floor(math.log2(time))))
-        count = count or self._needed(end, most)
-        revived = self._revived(end, most)
-        return count and revived and max(count, revived, self._blurring(end))
+        many to tell. A bound takes the place of the visits where those are costly or too long."""
+        time = max(end / 4, 2.0 ** math.floor(math.log2(time)))
+        if count := self._quiet(end, time, self._cheaper):
+            return count
+        count = self._needed(end, most)
+        revived = count and self._revived(end, most)
+        count = count and revived and max(count, revived, self._blurring(end))
+        if count and count <= most:
+            return count
+        return self._quiet(end, time, min(count or _MOST_QUIET, _MOST_QUIET)) or count
 
     def ignored(self, end: float) -> float:
         """The relative size of the ripples that the windows before this one have let go."""
@@ -163,28 +169,32 @@ class Ripples:
         settled = float(window(np.array(128 * size * self._spectrum.longest)))
         count = max(FEWEST_TERMS, 1 << (32 * size - 1).bit_length())
         if end <= settled:
-            return self._quiet(end, end / 4)
+            return self._quiet(end, end / 4, self._cheaper)
         quicker = end > settled * 4.0 ** min(count / FEWEST_TERMS, 200)
         return count if quicker and self._needed(settled, most) == FEWEST_TERMS else None
 
-    def _new_quiet(self, end: float, time: float) -> int | None:
+    def _new_quiet(self, end: float, time: float, most: int) -> int | None:
         """A number of terms beyond which every ripple is below rounding by this time, if one is
-        found. It is sought only where visits are costly.
+        found.
 
         Above any frequency the line of inversion can be moved to Re s = -θ, if the transform has
         an envelope there. That envelope × exp(-θ t) bounds the ripple.
         """
-        spectrum, series = self._spectrum, self.series(end)
-        top = 600 / spectrum.longest
-        if not spectrum.costly or time * top < 30:
+        if not most:
             return None
-        rates, frequencies = np.geomspace(30 / time, top, 16), series.at(_QUIET_COUNTS // 2).imag
+        spectrum, series = self._spectrum, self.series(end)
         level = spectrum(series.at(np.zeros(1, np.intp)), REACH * end)[0].real / end
-        sizes = np.outer(np.exp(-np.minimum(rates * time, 300.0)), 30 * frequencies)
-        with np.errstate(over="ignore"):
-            ripples = spectrum.envelope(rates, frequencies) * sizes[:, :, None]
-        small = (ripples <= 1e-12 * level * math.exp(-self.tilt * time)).all(axis=2).any(axis=0)
-        return int(_QUIET_COUNTS[small][0]) if small.any() else None
+        level *= 1e-12 * math.exp(-self.tilt * time)
+        for count in (FEWEST_TERMS << k for k in range((most // FEWEST_TERMS).bit_length())):
+            kernel = spectrum.rough(frequency := float(series.at(count // 2).imag))
+            if time * (top := 600 / kernel.edges[-1]) > 30:
+                rates = np.geomspace(30 / time, top, 16)
+                sizes = 30 * frequency * np.exp(-np.minimum(rates * time, 300.0))
+                with np.errstate(over="ignore"):
+                    ripples = spectrum.envelope(kernel, rates, frequency) * sizes[:, None]
+                if (ripples <= level).all(axis=1).any():
+                    return count
+        return None
 
     def _new_blurring(self, end: float) -> int:
         """The number of terms beyond which the spells of random length have blurred every beat.

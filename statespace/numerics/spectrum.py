@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from statespace.arrays import Floats, Ints
+from statespace.arrays import EPS, Floats, Ints
 from statespace.numerics import laplace
 from statespace.numerics.laplace import Complexes
 from statespace.numerics.piecewise import Piecewise
 from statespace.numerics.renewal import Equation
 from statespace.numerics.resolvents import Resolvents
 
+_RESOLVED = 100  # the frequency × the width of a panel
 _COSTLY = 300  # the work for one place
 
 
@@ -51,8 +52,7 @@ class Spectrum:
     def visits(self, time: float) -> Floats:
         """Roughly the number of spells of each type by a time, point masses included."""
         density, masses, deficit = self._parts(self._measures, np.array([1 / time + 0j]), math.inf)
-        start = self.equation.start[None].astype(complex)
-        return np.asarray(self.resolvents.solve(density + masses, deficit, start)[0].real)
+        return np.asarray(self._whole(density + masses, deficit)[0].real)
 
     @cached_property
     def _moved(self) -> Piecewise:
@@ -68,17 +68,33 @@ class Spectrum:
         alive, lost = np.split(density[:, count:] + masses[:, count:], 2, axis=1)
         return density[:, :count], masses[:, :count], s[:, None] * alive + lost
 
-    @np.errstate(all="ignore")
-    def envelope(self, rates: Floats, frequencies: Floats) -> Floats:
-        """A bound on the modulus at Re s = -rate from each frequency upwards, by rate, frequency
-        and type: the solution with the kernel's moduli, or inf where there is none."""
+    def rough(self, frequency: float) -> Piecewise:
+        """The kernel up to its last mass, kink or detail that this frequency does not resolve. The
+        smooth tail beyond, however heavy, adds no ripple so fast."""
         kernel = self.equation.kernel.trimmed(self.equation.floor)
+        areas = np.abs(kernel.areas)
+        matters = (areas > 16 * EPS * areas.sum(axis=0)).any(axis=1)
+        narrow = kernel.edges[:-1][matters & (kernel.widths * frequency < _RESOLVED)]
+        broken = kernel.points[(kernel.masses + kernel.kinks).any(axis=1)]
+        return kernel.up_to(float(np.append(narrow, broken).max(initial=0.0)))
+
+    @np.errstate(all="ignore")
+    def envelope(self, kernel: Piecewise, rates: Floats, frequency: float) -> Floats:
+        """A bound on the modulus at Re s = -rate from a frequency upwards, by rate and type: the
+        solution with the moduli of this kernel, or inf where there is none."""
         moduli, masses = (
-            laplace.envelope(each, rates, frequencies).reshape(-1, kernel.columns)
+            laplace.envelope(each, rates, np.array([frequency]))[:, 0]
             for each in (kernel, replace(kernel, terms=0 * kernel.terms))
         )
-        found = self._resolved(moduli - masses, masses, 1 - moduli @ self.equation.by_source).real
-        return np.where(found >= 0, found, np.inf).reshape(len(rates), len(frequencies), -1)
+        deficit = 1 - moduli @ self.equation.by_source
+        # Two sums that diverge could cancel their signs, so all of R is looked at too.
+        sound = (self._whole(moduli, deficit).real >= self.equation.start / 2).all(axis=1)
+        found = self._resolved(moduli - masses, masses, deficit).real
+        return np.where((found >= 0) & np.reshape(sound, (-1, 1)), found, np.inf)
+
+    def _whole(self, kernel: Any, deficit: Any) -> Complexes:
+        start = np.tile(self.equation.start.astype(complex), (len(deficit), 1))
+        return self.resolvents.solve(kernel, deficit, start)
 
     def _resolved(self, density: Any, masses: Any, deficit: Any) -> Complexes:
         """R - Rₐ = Rₐ (K - Kₐ) (I - K)⁻¹, where Rₐ and Kₐ are the masses that are left out."""
