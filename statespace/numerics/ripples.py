@@ -9,6 +9,7 @@ multiples of the cycles' own frequency, and the terms between them are left out.
 from __future__ import annotations
 
 import math
+from bisect import bisect
 from dataclasses import replace
 from functools import cache, cached_property, partial
 
@@ -58,7 +59,7 @@ class Ripples:
         self.entries = cache(lambda end: Sampled(partial(self._transform, end)))
         self.moved = cache(self._new_moved)
         self._cheaper = 16 * FEWEST_TERMS * spectrum.costly  # terms, up to which a bound pays
-        self._quiet = cache(self._new_quiet)
+        self._is_quiet = cache(self._new_is_quiet)
         self._blurring = cache(self._new_blurring)
 
     def series(self, end: float) -> Series:
@@ -68,7 +69,8 @@ class Ripples:
         """The number of terms to start with in a window, from a time on; None if that takes too
         many to tell. A bound takes the place of the visits where those are costly or too long."""
         time = max(end / 4, 2.0 ** math.floor(math.log2(time)))
-        if count := self._quiet(end, time, self._cheaper):
+        visited = end > 32 * self.equation.shortest
+        if visited and (count := self._quiet(end, time, min(self._cheaper, int(most)))):
             return count
         count = self._needed(end, most)
         revived = count and self._revived(end, most)
@@ -173,28 +175,30 @@ class Ripples:
         quicker = end > settled * 4.0 ** min(count / FEWEST_TERMS, 200)
         return count if quicker and self._needed(settled, most) == FEWEST_TERMS else None
 
-    def _new_quiet(self, end: float, time: float, most: int) -> int | None:
-        """A number of terms beyond which every ripple is below rounding by this time, if one is
-        found.
-
-        Above any frequency the line of inversion can be moved to Re s = -θ, if the transform has
-        an envelope there. That envelope × exp(-θ t) bounds the ripple.
-        """
-        if not most:
+    def _quiet(self, end: float, time: float, most: int) -> int | None:
+        """The fewest terms beyond which every ripple is below rounding by this time, if any are
+        found."""
+        counts = [FEWEST_TERMS << k for k in range((most // FEWEST_TERMS).bit_length())]
+        suffices = partial(self._is_quiet, end, time)
+        if counts and suffices(FEWEST_TERMS):
+            return FEWEST_TERMS
+        if not (counts and suffices(counts[-1])):
             return None
+        return counts[bisect(counts, False, key=suffices)]
+
+    def _new_is_quiet(self, end: float, time: float, count: int) -> bool:
+        """Above any frequency the line of inversion can be moved to Re s = -θ, if the transform has
+        an envelope there. That envelope × exp(-θ t) bounds the ripple."""
         spectrum, series = self._spectrum, self.series(end)
-        level = spectrum(series.at(np.zeros(1, np.intp)), REACH * end)[0].real / end
-        level *= 1e-12 * math.exp(-self.tilt * time)
-        for count in (FEWEST_TERMS << k for k in range((most // FEWEST_TERMS).bit_length())):
-            kernel = spectrum.rough(frequency := float(series.at(count // 2).imag))
-            if time * (top := 600 / kernel.edges[-1]) > 30:
-                rates = np.geomspace(30 / time, top, 16)
-                sizes = 30 * frequency * np.exp(-np.minimum(rates * time, 300.0))
-                with np.errstate(over="ignore"):
-                    ripples = spectrum.envelope(kernel, rates, frequency) * sizes[:, None]
-                if (ripples <= level).all(axis=1).any():
-                    return count
-        return None
+        kernel = spectrum.rough(frequency := float(series.at(count // 2).imag))
+        if time * (top := 600 / kernel.edges[-1]) < 30:
+            return False
+        rates = np.geomspace(30 / time, min(top, 300 / time), 6)
+        with np.errstate(over="ignore"):
+            ripples = spectrum.envelope(kernel, rates, frequency) * np.exp(-rates * time)[:, None]
+        level = self.entries(end)(fourier.first_blocks(BLOCK))[0, 0].real / end
+        small = 30 * frequency * ripples <= 1e-12 * level * math.exp(-self.tilt * time)
+        return bool(small.all(axis=1).any())
 
     def _new_blurring(self, end: float) -> int:
         """The number of terms beyond which the spells of random length have blurred every beat.
