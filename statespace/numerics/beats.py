@@ -2,7 +2,7 @@
 
 Their sums give the answer a crowd of kinks. The crowd can look smooth over whole octaves, and then
 ring where the lengths come close to whole periods. The height of such a ripple is taken from an
-equation in which each part of K and G keeps only the share that its modulus has up there.
+equation in which each part of K and G keeps only what is left of it up there.
 """
 
 from __future__ import annotations
@@ -10,13 +10,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from statespace.arrays import TINY, Floats
 from statespace.numerics import fourier, laplace
 from statespace.numerics.fourier import FEWEST_TERMS, Series, Terms
-from statespace.numerics.laplace import REACH
+from statespace.numerics.laplace import REACH, Complexes
 from statespace.numerics.piecewise import Piecewise, common_step
 from statespace.numerics.ripples import DAMPING, PERIODS, window
 from statespace.numerics.spectrum import Spectrum
@@ -24,6 +25,8 @@ from statespace.numerics.spectrum import Spectrum
 _CROWDED = 0.25  # kinks in one wavelength
 _SAMPLES = np.linspace(1j, 1j * math.sqrt(3), 32)  # over the frequency
 _MOST_SCANNED, _PER_SAMPLE = 3e7, 30  # in waves summed
+_SAWTOOTH = 4  # the height of a ripple with all its overtones, over the modulus of its first
+_MOST_TERMS = 2**15
 _WIDEST = 256  # the end of a scan, over its start
 
 
@@ -46,31 +49,40 @@ class Beats:
         if len(self._lengths) < 2 or self._crowding(end) * math.tau < _CROWDED * frequency:
             return np.zeros(len(times))
         series, terms = self._terms(frequency, output, integrate, end)
-        return np.asarray(2 * np.abs(series.sums(terms, times, FEWEST_TERMS)[0][0][:, 0].real))
+        return np.asarray(
+            _SAWTOOTH * np.abs(series.sums(terms, times, terms.length)[0][0][:, 0].real)
+        )
 
     def _new_terms(
         self, frequency: float, output: Piecewise, integrate: bool, end: float
     ) -> tuple[Series, Terms]:
-        """Of the highest ripple that a scan allows, plus the worst one beyond that scan."""
+        """Of the highest ripple that a scan allows, plus the worst one beyond that scan. They are
+        blurred by a bell, which unlike a sharp filter leaves no gaps."""
         series, reach = Series(DAMPING / end - self._tilt(end), PERIODS * end), REACH * end
         output = output.trimmed(self._equation.floor)
         peaks, beyond = self._scan(frequency)
         cases = [
-            (_shares(self._kernel, low, reach), kept, _shares(output, low, reach), low**integrate)
+            (_Left.of(self._kernel, low, reach), kept, _Left.of(output, low, reach), low**integrate)
             for low, kept in {frequency: peaks, beyond: np.ones(len(peaks))}.items()
         ]
 
-        def transform(s: laplace.Complexes) -> laplace.Complexes:
-            density, masses = laplace.transform(output, s, reach)
-            each = [
-                self._spectrum.faded(s, reach, densities, kept) * (own * density + masses) / divisor
-                for densities, kept, own, divisor in cases
-            ]
-            return np.asarray(np.sum(each, axis=(0, 2)))
+        def transform(s: Complexes) -> Complexes:
+            density, masses, deficit = self._spectrum.parts(s, reach)
+            own, sudden = laplace.transform(output, s, reach)
+            total = np.zeros(len(s), complex)
+            for kernel, kept, gains, divisor in cases:
+                spread, fixed = kernel.at(s, density), masses * kept
+                lost = (density - spread + masses - fixed) @ self._equation.by_source
+                entries = self._spectrum.resolved(spread, fixed, deficit + lost)
+                total += np.sum(entries * (gains.at(s, own) + sudden), axis=1) / divisor
+            return total
 
-        blocks = fourier.first_blocks(FEWEST_TERMS)
+        finer = np.clip(frequency * series.period / math.tau / 4, 4096, _MOST_TERMS)
+        count = 2 * FEWEST_TERMS if self._spectrum.costly else 1 << int(math.log2(finer))
+        blocks = fourier.first_blocks(count)
         values = series.along(transform, blocks, self._spectrum.resolvents.entries)
-        return series, Terms(FEWEST_TERMS, blocks, values)
+        bell = np.exp(-((6 * np.arange(count) / count) ** 2)).reshape(values.shape)
+        return series, Terms(count, blocks, values * bell)
 
     def _new_scan(self, low: float) -> tuple[Floats, float]:
         """The greatest share that each entry's masses keep from this frequency up to another, and
@@ -113,8 +125,23 @@ class Beats:
         return 1 / step if step else float(crowd)
 
 
-def _shares(table: Piecewise, frequency: float, reach: float) -> Floats:
-    """The greatest modulus of each density's transform just above a frequency, over its mass."""
-    moduli = np.abs(laplace.transform(table, _SAMPLES * frequency, reach)[0]).max(axis=0)
-    masses = table.areas[table.edges[:-1] < reach].sum(axis=0)
-    return np.asarray(np.minimum(moduli / (np.abs(masses) + TINY), 1.0))
+class _Left(NamedTuple):
+    """What is left of each density at a high frequency: `weights` at the `ages` of its jumps and
+    kinks, and for whatever those do not account for, a share of the whole."""
+
+    ages: Floats
+    weights: Floats
+    shares: Floats
+
+    @classmethod
+    def of(cls, table: Piecewise, frequency: float, reach: float) -> _Left:
+        ages, step = np.union1d(table.points[table.points < reach], [0.0]), 1.3 / frequency
+        weights = step * np.abs(table(ages + step / 2) - table(ages - step / 2))
+        masses = np.abs(table.areas[table.edges[:-1] < reach].sum(axis=0)) + TINY
+        weights *= masses / np.maximum(weights.sum(axis=0), masses)
+        moduli = np.abs(laplace.transform(table, _SAMPLES * frequency, reach)[0]).max(axis=0)
+        return cls(ages, weights, np.clip(moduli - weights.sum(axis=0), 0.0, masses) / masses)
+
+    def at(self, s: Complexes, density: Complexes) -> Complexes:
+        """Its transform, given that of the whole."""
+        return np.asarray(laplace.of_masses(s, self.ages, self.weights) + self.shares * density)

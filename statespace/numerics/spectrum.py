@@ -37,21 +37,15 @@ class Spectrum:
 
     def __call__(self, s: Complexes, reach: float) -> Complexes:
         """By place and type, with the spells cut off at `reach`. The places are evenly spaced."""
-        return self._resolved(*self._parts(self._measures, s, reach))
+        return self.resolved(*self.parts(s, reach))
 
     def moved(self, s: Complexes, reach: float) -> Complexes:
         """The same with each table off by its slack, so that spells have a next more often."""
-        return self._resolved(*self._parts(self._moved, s, reach))
-
-    def faded(self, s: Complexes, reach: float, spread: Floats, fixed: Floats) -> Complexes:
-        """The same with only these shares of each density in the kernel, and of its masses."""
-        density, masses, deficit = self._parts(self._measures, s, reach)
-        lost = (density * (1 - spread) + masses * (1 - fixed)) @ self.equation.by_source
-        return self._resolved(density * spread, masses * fixed, deficit + lost)
+        return self.resolved(*self.parts(s, reach, moved=True))
 
     def visits(self, time: float) -> Floats:
         """Roughly the number of spells of each type by a time, point masses included."""
-        density, masses, deficit = self._parts(self._measures, np.array([1 / time + 0j]), math.inf)
+        density, masses, deficit = self.parts(np.array([1 / time + 0j]), math.inf)
         return np.asarray(self._whole(density + masses, deficit)[0].real)
 
     @cached_property
@@ -59,11 +53,11 @@ class Spectrum:
         onward = np.arange(self._measures.columns) < len(self.equation.source)
         return self._measures.moved(np.where(onward, 1.0, -1.0))
 
-    def _parts(
-        self, measures: Piecewise, s: Complexes, reach: float
+    def parts(
+        self, s: Complexes, reach: float, moved: bool = False
     ) -> tuple[Complexes, Complexes, Complexes]:
         """The kernel's density and its masses, and by how much each row falls short of 1."""
-        density, masses = laplace.transform(measures, s, reach)
+        density, masses = laplace.transform(self._moved if moved else self._measures, s, reach)
         count = len(self.equation.source)
         alive, lost = np.split(density[:, count:] + masses[:, count:], 2, axis=1)
         return density[:, :count], masses[:, :count], s[:, None] * alive + lost
@@ -89,14 +83,14 @@ class Spectrum:
         deficit = 1 - moduli @ self.equation.by_source
         # Two sums that diverge could cancel their signs, so all of R is looked at too.
         sound = (self._whole(moduli, deficit).real >= self.equation.start / 2).all(axis=1)
-        found = self._resolved(moduli - masses, masses, deficit).real
+        found = self.resolved(moduli - masses, masses, deficit).real
         return np.where((found >= 0) & np.reshape(sound, (-1, 1)), found, np.inf)
 
     def _whole(self, kernel: Any, deficit: Any) -> Complexes:
         start = np.tile(self.equation.start.astype(complex), (len(deficit), 1))
         return self.resolvents.solve(kernel, deficit, start)
 
-    def _resolved(self, density: Any, masses: Any, deficit: Any) -> Complexes:
+    def resolved(self, density: Any, masses: Any, deficit: Any) -> Complexes:
         """R - Rₐ = Rₐ (K - Kₐ) (I - K)⁻¹, where Rₐ and Kₐ are the masses that are left out."""
         equation, solve = self.equation, self.resolvents.solve
         kernel, first = masses + density, np.tile(equation.start + 0j, (len(deficit), 1))
