@@ -144,11 +144,11 @@ class RenewalSolver:
         yield ticks.METHOD, partial(self._counted, effort)
 
     def _inverted(self, effort: float, question: Question) -> tuple[Floats, Floats]:
-        """An inversion that is nearly there goes on before the other methods have their turn."""
+        """Once the other methods have had two turns, an inversion that is nearly there goes on."""
         values, errors = self._inversion().response(effort, question)
         allowed = self._goal / 2 * (question.known + np.abs(values))
         close = np.flatnonzero((allowed < errors) & (errors < _NEARLY * allowed))
-        if len(close) and _EFFORTS[0] < effort < 1:
+        if len(close) and _EFFORTS[1] < effort < 1:
             question.retry(close, partial(self._inverted, 4 * effort), values, errors)
         return values, errors
 
