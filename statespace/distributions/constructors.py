@@ -79,7 +79,7 @@ def _construct(call: Call, scope: Scope) -> Quantity:
     if law.crowded:
         from statespace.distributions import sums
 
-        return Quantity(sums.total([law, discrete.fixed(shift)]), TIME)
+        return Quantity(sums.total([law, discrete.fixed(shift)] if shift else [law]), TIME)
     return Quantity(combined.shifted(law, shift), TIME)
 
 

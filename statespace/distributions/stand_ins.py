@@ -28,7 +28,7 @@ from statespace.distributions.timer import Timer
 from statespace.numerics.tally import Points, Tally, gridded
 from statespace.result import Result
 
-COUNT = 5
+_COUNT = 5
 _SPACINGS = 0.3, 0.39, 0.52, 0.45, 0.6  # of the panels, in standard deviations of a normal law
 _SHIFTS = 0.5, 0.2, 0.85, 0.6, 0.35  # of the first edge, in spacings
 _MOST_CELLS, _MOST_WORK = 2**20, 1e9
@@ -41,7 +41,7 @@ _NODES, _WEIGHTS = legendre.leggauss(_MOMENTS)
 def stand_ins(law: Law) -> Sequence[Law]:
     """The finest, then others that share no grid or panel with it. Other laws stay as they are."""
     if not law.crowded:
-        return [law] * COUNT
+        return [law] * _COUNT
     assert isinstance(law, Timer)
     crowded = total([law])
     assert isinstance(crowded, Crowded)
@@ -55,13 +55,13 @@ def stand_ins(law: Law) -> Sequence[Law]:
 
 def _of_points(laws: Sequence[Points]) -> list[Timer]:
     if math.prod(len(law.times) for law in laws) <= _FEW:
-        return [total([discrete(*law) for law in laws])] * COUNT
+        return [total([discrete(*law) for law in laws])] * _COUNT
     laws = sorted(laws, key=lambda law: -len(law.times))
     tally = Tally(laws, [1] * len(laws))
     first, last = tally.support
     cells = min(_MOST_CELLS, _MOST_WORK / (1 + sum(len(law.times) for law in laws[1:])))
     fine, coarse = (gridded(laws, (last - first) * each / cells, math.inf) for each in (1, 1.7))
-    panels = [*map(_panels, [fine, *[coarse] * (COUNT - 1)], _SPACINGS, _SHIFTS)]
+    panels = [*map(_panels, [fine, *[coarse] * (_COUNT - 1)], _SPACINGS, _SHIFTS)]
     finest, *others = map(_fitted, panels)
     unseen = _unseen(fine, finest, tally.lattice[1] if tally.lattice else 0.0)
     rough = [_atoms([_gauss(panel, 3) for _, panel in each]) for each in panels[1:]]
@@ -121,18 +121,15 @@ def _atoms(lumps: list[Points]) -> Timer:
 
 
 def _gauss(points: Points, count: int) -> Points:
-    """The rule with so many nodes, by Lanczos's method (Golub and Welsch, 1969)."""
+    """Gauss's rule with so many nodes: the eigenvalues of the time among orthogonal polynomials."""
     times, masses = points
     if len(times) <= count:
         return points
     places = times - times[0]
-    basis = np.linalg.qr(_krylov(places / places[-1], np.sqrt(masses / masses.sum()), count))[0]
+    powers = legendre.legvander(2 * (places / places[-1]) - 1, count - 1)
+    basis = np.linalg.qr(np.sqrt(masses / masses.sum())[:, None] * powers)[0]
     nodes, vectors = np.linalg.eigh(basis.T @ (places[:, None] * basis))
     return Points(times[0] + np.clip(nodes, 0, places[-1]), masses.sum() * vectors[0] ** 2)
-
-
-def _krylov(places: Floats, start: Floats, count: int) -> Floats:
-    return np.asarray(start[:, None] * legendre.legvander(2 * places - 1, count - 1))
 
 
 @dataclass(frozen=True, eq=False)

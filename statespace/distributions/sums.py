@@ -69,6 +69,8 @@ class Sum(Added, Tabulated):
 
 def total(laws: Sequence[Timer]) -> Timer:
     """The sum in its simplest form. Delays and choices move outside, so that atoms stay exact."""
+    if len(laws) == 1 and isinstance(laws[0], Crowded):
+        return laws[0]
     parts = tuple(p for law in laws for p in (law.parts if isinstance(law, Crowded) else (law,)))
     try:
         if not any(part.crowded for part in parts):

@@ -71,7 +71,7 @@ def prepare(binder: Binder, written: Written, options: Options) -> Callable[[], 
         graph = unit_graph(unit, events)
         standard = _standard(unit, list(binder.spec.rewards))
         if any(law.crowded for law in (unit.life, unit.repair, unit.first_life) if law):
-            from statespace.processes.smoothed import SmoothedRenewal
+            from statespace.processes.regenerative.smoothed import SmoothedRenewal
 
             return Built(
                 lambda tolerance: SmoothedRenewal(unit, tolerance, events), graph, standard

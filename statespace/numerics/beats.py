@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from statespace.numerics import fourier, laplace
 from statespace.numerics.fourier import FEWEST_TERMS, Series, Terms
 from statespace.numerics.laplace import REACH, Complexes
 from statespace.numerics.piecewise import Piecewise, common_step
-from statespace.numerics.ripples import DAMPING, PERIODS, window
+from statespace.numerics.ripples import series_of, window
 from statespace.numerics.spectrum import Spectrum
 
 _CROWDED = 0.25  # kinks in one wavelength
@@ -58,11 +58,11 @@ class Beats:
     ) -> tuple[Series, Terms]:
         """Of the highest ripple that a scan allows, plus the worst one beyond that scan. They are
         blurred by a bell, which unlike a sharp filter leaves no gaps."""
-        series, reach = Series(DAMPING / end - self._tilt(end), PERIODS * end), REACH * end
-        output = output.trimmed(self._equation.floor)
+        series, reach = series_of(end, self._tilt(end)), REACH * end
+        whole, output = self._spectrum.kernel, output.trimmed(self._equation.floor)
         peaks, beyond = self._scan(frequency)
         cases = [
-            (_Left.of(self._kernel, low, reach), kept, _Left.of(output, low, reach), low**integrate)
+            (_Left.of(whole, low, reach), kept, _Left.of(output, low, reach), low**integrate)
             for low, kept in {frequency: peaks, beyond: np.ones(len(peaks))}.items()
         ]
 
@@ -100,10 +100,6 @@ class Beats:
             moduli = np.abs(laplace.of_masses(s, lengths, chances[:, None]))
             peaks[entry] = min(moduli.max() + 0.02, 1.0)
         return peaks, high
-
-    @cached_property
-    def _kernel(self) -> Piecewise:
-        return self._equation.kernel.trimmed(self._equation.floor)
 
     def _new_crowding(self, end: float) -> float:
         """The number of kinks in a unit of time, roughly.

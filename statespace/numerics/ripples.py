@@ -44,6 +44,11 @@ def window(times: Floats) -> Floats:
     return np.asarray(4.0 ** np.ceil(np.log2(times) / 2))
 
 
+def series_of(end: float, tilt: float) -> Series:
+    """The one that serves a window."""
+    return Series(DAMPING / end - tilt, PERIODS * end)
+
+
 class Ripples:
     """Those of R(t) exp(`tilt` t), down to the relative size `goal`.
 
@@ -53,6 +58,7 @@ class Ripples:
     def __init__(self, spectrum: Spectrum, tilt: float, goal: float, allowance: Allowance) -> None:
         self._spectrum, self.equation = spectrum, spectrum.equation
         self.tilt, self._goal, self._allowance = tilt, goal, allowance
+        self._first = 32 * self.equation.shortest  # Windows up to this need no visit before them.
         self._needs: dict[float, int] = {}
         self._dropped: dict[float, float] = {}
         self._bands: dict[tuple[float, int], tuple[Ints, Floats]] = {}
@@ -63,14 +69,13 @@ class Ripples:
         self._blurring = cache(self._new_blurring)
 
     def series(self, end: float) -> Series:
-        return Series(DAMPING / end - self.tilt, PERIODS * end)
+        return series_of(end, self.tilt)
 
     def needed(self, end: float, time: float, most: float) -> int | None:
         """The number of terms to start with in a window, from a time on; None if that takes too
         many to tell. A bound takes the place of the visits where those are costly or too long."""
         time = max(end / 4, 2.0 ** math.floor(math.log2(time)))
-        visited = end > 32 * self.equation.shortest
-        if visited and (count := self._quiet(end, time, min(self._cheaper, int(most)))):
+        if end > self._first and (count := self._quiet(end, time, min(self._cheaper, int(most)))):
             return count
         count = self._needed(end, most)
         revived = count and self._revived(end, most)
@@ -110,7 +115,7 @@ class Ripples:
         return self._spectrum.moved(self.series(end).at(np.arange(BLURRED)), REACH * end)
 
     def _needed(self, end: float, most: float) -> int | None:
-        if end <= 32 * self.equation.shortest:
+        if end <= self._first:
             return FEWEST_TERMS
         if end not in self._needs and (count := self._bounded(end, most)):
             self._needs[end] = count
@@ -127,7 +132,7 @@ class Ripples:
         if not 2048 * equation.shortest < equation.sharp <= end <= 64 * equation.sharp:
             return FEWEST_TERMS
         each = float(window(np.array(equation.sharp / 16)))
-        while each > 32 * equation.shortest:
+        while each > self._first:
             count = self._from_anywhere._needed(each, most)
             if count != FEWEST_TERMS:
                 return count and int(count * end / each)
@@ -180,11 +185,11 @@ class Ripples:
         found."""
         counts = [FEWEST_TERMS << k for k in range((most // FEWEST_TERMS).bit_length())]
         suffices = partial(self._is_quiet, end, time)
-        if counts and suffices(FEWEST_TERMS):
-            return FEWEST_TERMS
-        if not (counts and suffices(counts[-1])):
+        if not counts:
             return None
-        return counts[bisect(counts, False, key=suffices)]
+        if suffices(FEWEST_TERMS):
+            return FEWEST_TERMS
+        return counts[bisect(counts, False, key=suffices)] if suffices(counts[-1]) else None
 
     def _new_is_quiet(self, end: float, time: float, count: int) -> bool:
         """Above any frequency the line of inversion can be moved to Re s = -θ, if the transform has

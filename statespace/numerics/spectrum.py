@@ -49,6 +49,10 @@ class Spectrum:
         return np.asarray(self._whole(density + masses, deficit)[0].real)
 
     @cached_property
+    def kernel(self) -> Piecewise:
+        return self.equation.kernel.trimmed(self.equation.floor)
+
+    @cached_property
     def _moved(self) -> Piecewise:
         onward = np.arange(self._measures.columns) < len(self.equation.source)
         return self._measures.moved(np.where(onward, 1.0, -1.0))
@@ -65,7 +69,7 @@ class Spectrum:
     def rough(self, frequency: float) -> Piecewise:
         """The kernel up to its last mass, kink or detail that this frequency does not resolve. The
         smooth tail beyond, however heavy, adds no ripple so fast."""
-        kernel = self.equation.kernel.trimmed(self.equation.floor)
+        kernel = self.kernel
         areas = np.abs(kernel.areas)
         matters = (areas > 16 * EPS * areas.sum(axis=0)).any(axis=1)
         narrow = kernel.edges[:-1][matters & (kernel.widths * frequency < _RESOLVED)]

@@ -138,14 +138,12 @@ class Tally:
 def gridded(laws: Sequence[Points], step: float, size: float) -> Points:
     """The sum on a grid from its least value. What is `size` steps on or more is put at inf.
 
-    Each mass is shared between the two nearest points, so that its mean stays. Nothing is
-    subtracted, so the tails keep their digits. The law with the most values should come first.
+    Nothing is subtracted, so the tails keep their digits. The law with the most values should come
+    first.
     """
     masses = np.ones(1)
     for law in laws:
-        masses = _convolved(
-            masses, binned(law._replace(times=law.times - law.times[0]), step, size)
-        )
+        masses = _convolved(masses, binned((law.times - law.times[0]) / step, law.masses, size))
         if len(masses) > size:
             masses = np.append(masses[: int(size)], masses[int(size) :].sum())
     places = np.flatnonzero(masses)
@@ -153,12 +151,12 @@ def gridded(laws: Sequence[Points], step: float, size: float) -> Points:
     return Points(np.where(places < size, times, math.inf), masses[places])
 
 
-def binned(law: Points, step: float, size: float = math.inf) -> Floats:
-    """The masses at the multiples of a step. The place `size` takes all that lies further on."""
-    cell, share = np.divmod(np.minimum(law.times / step, size), 1.0)
-    places = np.concatenate([cell, np.minimum(cell + 1, size)]).astype(int)
-    masses = np.concatenate([law.masses * (1 - share), law.masses * share])
-    return np.bincount(places, masses).astype(float)
+def binned(places: Floats, masses: Floats, size: float) -> Floats:
+    """Each mass, shared between the two whole places around its own, so that its mean stays. The
+    place `size` takes all that lies further on."""
+    cell, share = np.divmod(np.minimum(places, size), 1.0)
+    cells = np.concatenate([cell, np.minimum(cell + 1, size)]).astype(int)
+    return np.bincount(cells, np.concatenate([masses * (1 - share), masses * share])).astype(float)
 
 
 def _convolved(first: Floats, second: Floats) -> Floats:

@@ -1,7 +1,6 @@
 """Picks the process that a state graph stands for. Each is imported only if it is needed."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 from statespace.graphs.graph import StateGraph
 from statespace.processes.markov import MarkovChain
@@ -21,17 +20,6 @@ def process_of(
         return TimeDependentChain(graph, tolerance)
     if not len(graph.timed.source):
         return MarkovChain(graph, tolerance)
-    from statespace.processes.regenerative import SeveralClocks, timed_process
+    from statespace.processes.regenerative import timed_process
 
-    if not any(law.crowded for law in graph.laws):
-        return timed_process(graph, tolerance, otherwise)
-    from statespace.processes.smoothed import Smoothed
-
-    try:
-        return Smoothed(
-            graph.laws, lambda laws: timed_process(replace(graph, laws=laws), tolerance)
-        )
-    except SeveralClocks as error:
-        if otherwise is None:
-            raise
-        return otherwise(error.reason)
+    return timed_process(graph, tolerance, otherwise)

@@ -112,10 +112,11 @@ class _Remainder:
         return float(self._low.noise[0] + unseen * (not self._trebles.complete))
 
     def _extended(self, top: float) -> bool:
-        going = self._low.top < top <= 2 * self._reach and not self._trebles.complete
-        if going := going and self._allowance.lasts():
-            self._low = self._trebles.up_to(top)
-        return going
+        within = self._low.top < top <= 2 * self._reach
+        if not within or self._trebles.complete or not self._allowance.lasts():
+            return False
+        self._low = self._trebles.up_to(top)
+        return True
 
     def _beyond(self, top: float) -> float:
         return float(self._low.beyond(top)[0])

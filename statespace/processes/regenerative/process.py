@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
@@ -33,7 +34,11 @@ def timed_process(
     """If the graph's timers do not start and end together, `otherwise` is told why, and stands in.
     Without it, `SeveralClocks` is raised."""
     try:
-        return Regenerative(graph, tolerance, otherwise)
+        if not any(law.crowded for law in graph.laws):
+            return Regenerative(graph, tolerance, otherwise)
+        from statespace.processes.regenerative.smoothed import Smoothed
+
+        return Smoothed(graph.laws, lambda laws: Regenerative(replace(graph, laws=laws), tolerance))
     except SeveralClocks as error:
         if otherwise is None:
             raise

@@ -12,6 +12,7 @@ import numpy as np
 from statespace.arrays import Floats
 from statespace.numerics.piecewise import Piecewise
 from statespace.numerics.renewal import Equation
+from statespace.numerics.tally import binned
 from statespace.processes.process import Accrual, Process
 from statespace.processes.regenerative.process import Regenerative
 from statespace.result import Result
@@ -76,8 +77,8 @@ def _binned(table: Piecewise, width: float, count: int) -> Floats:
     below = Piecewise.smooth(table.edges, table.terms).cumulative()
     pieces = np.diff(np.concatenate([below(some) for some in np.array_split(cuts, 16)]), axis=0)
     ages = np.append((cuts[1:] + cuts[:-1]) / 2, table.points)
-    point, share = np.divmod(np.minimum(ages / width, count), 1.0)
-    masses, binned = np.vstack([pieces, table.masses]), np.zeros((count + 2, table.columns))
-    np.add.at(binned, point.astype(int), masses * (1 - share)[:, None])
-    np.add.at(binned, point.astype(int) + 1, masses * share[:, None])
-    return binned[:count]
+    found = np.zeros((count, table.columns))
+    for column, masses in zip(found.T, np.vstack([pieces, table.masses]).T, strict=True):
+        shared = binned(ages / width, masses, count)[:count]
+        column[: len(shared)] = shared
+    return found
