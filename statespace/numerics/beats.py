@@ -27,6 +27,7 @@ _SAMPLES = np.linspace(1j, 1j * math.sqrt(3), 32)  # over the frequency
 _MOST_SCANNED, _PER_SAMPLE = 3e7, 30  # in waves summed
 _SAWTOOTH = 4  # the height of a ripple with all its overtones, over the modulus of its first
 _MOST_TERMS = 2**15
+_DENSE = 2000  # kinks
 _WIDEST = 256  # the end of a scan, over its start
 
 
@@ -51,6 +52,13 @@ class Beats:
         series, terms = self._terms(frequency, output, integrate, end)
         return np.asarray(
             _SAWTOOTH * np.abs(series.sums(terms, times, terms.length)[0][0][:, 0].real)
+        )
+
+    def are_dense(self, times: Floats) -> bool:
+        """Whether far more kinks come before each of these times than a march could step on."""
+        first = float(times.min())
+        return (
+            len(self._lengths) > 2 and self._crowding(float(window(times.min()))) * first > _DENSE
         )
 
     def _new_terms(

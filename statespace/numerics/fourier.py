@@ -74,16 +74,21 @@ class Series:
 
     def sums(self, terms: Terms, times: Floats, *counts: int) -> tuple[list[Complexes], Floats]:
         """The filtered sums of so many terms, whose real parts are f; and their rounding."""
-        filters = [_filter(count, terms.blocks.tobytes()) for count in counts]
-        weighted = np.concatenate([each[:, :, None] * terms.values for each in filters], axis=2)
+        blocks, width = terms.blocks, BLOCK * terms.values.shape[2]
+        filters = [_filter(count, blocks.tobytes()) for count in counts]
+        weighted = [(each[:, :, None] * terms.values[cut]) for _, cut, each in filters]
         turns, parts = 2j * math.pi * times[:, None] / self.period, []
-        for some in np.array_split(turns, math.ceil(len(times) * weighted.size / 3e7)):
-            coarse = np.exp(some * (BLOCK * terms.blocks)) @ weighted.reshape(len(weighted), -1)
-            fine = np.exp(some * np.arange(BLOCK))[:, None]
-            parts.append((fine @ coarse.reshape(len(some), BLOCK, weighted.shape[2]))[:, 0])
+        for some in np.array_split(turns, math.ceil(len(times) * terms.values.size / 1e7)):
+            coarse, fine = (np.exp(some * each) for each in (BLOCK * blocks, np.arange(BLOCK)))
+            found = [
+                coarse[:, whole] @ terms.values[whole].reshape(-1, width)
+                + coarse[:, cut] @ faded.reshape(-1, width)
+                for (whole, cut, _), faded in zip(filters, weighted, strict=True)
+            ]
+            parts.append(fine[:, None] @ np.reshape(found, (len(counts), len(some), BLOCK, -1)))
         scale = self._scale(times)[:, None]
         rounding = 32 * EPS * scale * np.abs(terms.values).sum(axis=(0, 1))
-        return np.split(scale * np.concatenate(parts), len(counts), axis=1), rounding
+        return list(scale * np.concatenate(parts, axis=1)[:, :, 0]), rounding
 
     def invert(self, terms: Terms, times: Floats, sharp: Callable[[float], Bools]) -> Inverted:
         """One function, without what other periods add.
@@ -176,11 +181,14 @@ def _slope(count: int) -> int:
 
 
 @lru_cache(maxsize=64)
-def _filter(count: int, blocks: bytes) -> Floats:
-    numbers = np.add.outer(BLOCK * np.frombuffer(blocks, np.intp), np.arange(BLOCK))
-    slope = _slope(count)
+def _filter(count: int, blocks: bytes) -> tuple[slice, Ints, Floats]:
+    """Of these rising blocks, those that pass whole; and those that pass in part, with weights."""
+    firsts, slope = BLOCK * np.frombuffer(blocks, np.intp), _slope(count)
+    low, high, last = np.searchsorted(firsts, [1, max(count - slope - BLOCK + 1, 1), count])
+    cut = np.append(np.arange(low), np.arange(high, last))
+    numbers = np.add.outer(firsts[cut], np.arange(BLOCK))
     weights = np.where(numbers < count, 1.0, 0.0)
     falling = (numbers >= count - slope) & (numbers < count)
     weights[falling] = taper((numbers[falling] - count) / slope + 1)
     weights[numbers == 0] = 0.5
-    return weights
+    return slice(low, high), cut, weights

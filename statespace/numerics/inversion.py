@@ -20,6 +20,7 @@ from statespace.numerics.spectrum import Spectrum
 
 METHOD = "Laplace inversion"
 _RISES = (24, 96)
+_BEATS = 4  # Their bound is seldom near, so it may be this many times the goal.
 _MOST_TERMS = 2**20
 _MOST_WORK = 6e8  # terms × the work for one
 
@@ -80,9 +81,10 @@ class Inversion:
                 break
             values[open_], truncation, noise = answer.invert(terms, times[open_])
             top = float(ripples.series(end).at(count).imag)
-            truncation += self._beats.above(top, output, integrate, times[open_])
-            errors[open_] = truncation + noise
-            short = errors[open_] > self._goal * (known[open_] + np.abs(values[open_]))
+            beats = self._beats.above(top, output, integrate, times[open_])
+            errors[open_] = truncation + noise + beats
+            truncation += beats / _BEATS
+            short = truncation + noise > self._goal * (known[open_] + np.abs(values[open_]))
             drowned[open_] = short & (truncation < 4 * noise)
             open_, count = open_[short & ~drowned[open_]], 2 * count
         return values, errors, drowned

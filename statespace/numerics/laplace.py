@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from statespace.arrays import EPS, Bools, Floats
+from statespace.arrays import EPS, TINY, Bools, Floats
 from statespace.numerics.piecewise import NODES, ORDER, Piecewise, gauss, polynomials
 
 Complexes = NDArray[np.complex128]
@@ -19,7 +20,8 @@ REACH = 5
 _POWERS = 22
 _FACTORIALS = np.array([float(math.factorial(n)) for n in range(_POWERS)])
 _FINE, _FINE_WEIGHTS = legendre.leggauss(32)
-_WIDE = 24.0  # |s| × width, above which a panel is integrated by parts
+_WIDE = 24.0  # |s| × width, above which any panel is integrated by parts
+_ROUNDING = 8 * EPS
 _PIECE = 40.0  # |s| × width, up to which the Gauss rule is exact to rounding
 _FEW_PIECES = 32  # for the Gauss rule, which then serves places of any modulus at once
 _AT_END = np.array(
@@ -30,15 +32,40 @@ _AT_NODES = polynomials(NODES, ORDER)
 _BLOCK = 32
 
 
+class _Prepared:
+    """Densities, made ready for many transforms.
+
+    Attributes:
+        table: Each distinct one once, without the last terms of a series that are mere rounding.
+        which: The column of that table for each.
+        moduli: For each panel, the |s| from which its derivatives are too small to cancel when it
+            is integrated by parts.
+    """
+
+    def __init__(self, table: Piecewise) -> None:
+        seen: dict[bytes, int] = {}
+        same = [seen.setdefault(each.tobytes(), k) for k, each in enumerate(table.terms.T)]
+        firsts, self.which = np.unique(same, return_inverse=True)
+        terms = table.terms[:, :, firsts]
+        sizes = np.abs(terms) / (np.abs(terms).sum(axis=1, keepdims=True) + TINY)
+        kept = np.logical_or.accumulate(sizes[:, ::-1] > _ROUNDING, axis=1)[:, ::-1]
+        rates = (_AT_END[1:] @ (sizes * kept)).max(axis=2) ** (1 / np.arange(1, ORDER))
+        self.table = Piecewise.smooth(table.edges, np.ascontiguousarray(terms * kept))
+        self.moduli = np.clip(3 * rates.max(axis=1), 1, _WIDE) / table.widths
+
+
+_PREPARED: WeakKeyDictionary[Piecewise, _Prepared] = WeakKeyDictionary()
+
+
 def transform(table: Piecewise, s: Complexes, reach: float) -> tuple[Complexes, Complexes]:
     """∫ exp(-s a) over the density and over the masses, up to the panel that holds `reach`.
 
     The places s rise in modulus. It is quickest if they are evenly spaced.
     """
-    chosen, smooth = table.spread_out
     density = np.zeros((table.columns, len(s)), dtype=complex).T
-    if len(chosen) and len(s):
-        density[:, chosen] = _of_density(smooth, s, reach)
+    if len(chosen := table.spread_out[0]) and len(s):
+        prepared = _PREPARED[table] = _PREPARED.get(table) or _Prepared(table.spread_out[1])
+        density[:, chosen] = _of_density(prepared, s, reach)[:, prepared.which]
     heavy = table.masses.any(axis=1) & (table.points < reach)
     return density, of_masses(s, table.points[heavy], table.masses[heavy])
 
@@ -77,14 +104,14 @@ def envelope(table: Piecewise, rates: Floats, frequencies: Floats) -> Floats:
     return bounds
 
 
-def _of_density(table: Piecewise, s: Complexes, reach: float) -> Complexes:
-    least, most = float(np.abs(s).min()), float(np.abs(s).max())
+def _of_density(prepared: _Prepared, s: Complexes, reach: float) -> Complexes:
+    table, least, most = prepared.table, float(np.abs(s).min()), float(np.abs(s).max())
     spread = most > 4 * least and most * min(reach, table.edges[-1]) > _FEW_PIECES * _PIECE
     if len(s) > _BLOCK and (spread or len(s) * (table.columns + 100) > 3e5):
         cut = len(s) // (4 if spread else 2)
-        return np.concatenate([_of_density(table, some, reach) for some in (s[:cut], s[cut:])])
+        return np.concatenate([_of_density(prepared, some, reach) for some in (s[:cut], s[cut:])])
     used = (table.edges[:-1] < reach) & table.occupied
-    near, wide = table.edges[1:] * most <= 1, table.widths * least >= _WIDE
+    near, wide = table.edges[1:] * most <= 1, prepared.moduli <= least
     density = _near(table, s, used & near) + _by_parts(table, s, used & wide)
     return density + _by_gauss(table, s, used & ~near & ~wide)
 
@@ -128,14 +155,16 @@ def _by_gauss(table: Piecewise, s: Complexes, panels: Bools) -> Complexes:
 def _by_parts(table: Piecewise, s: Complexes, panels: Bools) -> Complexes:
     """Σ exp(-s a) × the jump of the n-th derivative at the edge a, over s^(n + 1)."""
     least, chosen = np.abs(s).min(), np.flatnonzero(panels)
-    edges = np.union1d(chosen, chosen + 1)
-    scales = np.power.outer(2 / (least * table.widths[chosen]), np.arange(ORDER))[:, :, None]
-    jumps = np.zeros((len(edges), ORDER, table.columns))
-    jumps[np.searchsorted(edges, chosen)] = scales * (_AT_START @ table.terms[chosen])
-    jumps[np.searchsorted(edges, chosen + 1)] -= scales * (_AT_END @ table.terms[chosen])
-    sums = of_masses(s, table.edges[edges], jumps.reshape(len(edges), ORDER * table.columns)).T
+    edges, terms = np.union1d(chosen, chosen + 1), table.terms[chosen]
+    order = 1 + int(np.flatnonzero(terms.any(axis=(0, 2))).max(initial=0))
+    terms, some = terms[:, :order], np.s_[:order, :order]
+    scales = np.power.outer(2 / (least * table.widths[chosen]), np.arange(order))[:, :, None]
+    jumps = np.zeros((len(edges), order, table.columns))
+    jumps[np.searchsorted(edges, chosen)] = scales * (_AT_START[some] @ terms)
+    jumps[np.searchsorted(edges, chosen + 1)] -= scales * (_AT_END[some] @ terms)
+    sums = of_masses(s, table.edges[edges], jumps.reshape(len(edges), order * table.columns)).T
     total = np.zeros((table.columns, len(s)), dtype=complex)
-    for each in sums.reshape(ORDER, table.columns, len(s))[::-1] if len(edges) else ():
+    for each in sums.reshape(order, table.columns, len(s))[::-1] if len(edges) else ():
         total *= least / s
         total += each
     return np.asarray((total / s).T) if len(edges) else total.T

@@ -105,6 +105,15 @@ class Piecewise:
         parts = mixed(self.terms), mixed(self.slack), self.points, mixed(self.masses)
         return Piecewise(self.edges, *parts, mixed(self.kinks))
 
+    def only(self, columns: Bools | Ints | slice) -> Piecewise:
+        parts = self.terms[:, :, columns], self.slack[:, columns], self.points
+        return Piecewise(self.edges, *parts, self.masses[:, columns], self.kinks[:, columns])
+
+    def apart(self) -> tuple[Piecewise, Piecewise]:
+        """The masses, and the density."""
+        none = {name: 0 * getattr(self, name) for name in ("terms", "slack", "kinks")}
+        return replace(self, **none), replace(self, masses=0 * self.masses)
+
     def trimmed(self, floor: float) -> Piecewise:
         """Without the last panels, which have no masses and stay below `floor` in every column."""
         largest = np.abs(self.terms).sum(axis=1).max(axis=1, initial=0.0)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,9 +12,12 @@ import numpy as np
 from scipy import sparse
 
 from statespace.arrays import EPS, TINY, Bools, Floats, Ints
+from statespace.numerics.allowance import Allowance
 from statespace.numerics.chain import Chain
+from statespace.numerics.joining import joined
 from statespace.numerics.piecewise import FINEST, Piecewise, common_step
 
+TOLERANCE = 1e-6
 _RESOLVED = 200  # radians
 
 
@@ -46,17 +49,17 @@ class Equation:
     @cached_property
     def kernel(self) -> Piecewise:
         """K, the length of a spell jointly with the type `target` of the next."""
-        return self._columns(slice(len(self.source)))
+        return self.tables.only(slice(len(self.source)))
 
     @cached_property
     def alive(self) -> Piecewise:
         """The chance that a spell of each type lasts beyond each age."""
-        return self._columns(slice(len(self.source), -self.size))
+        return self.tables.only(slice(len(self.source), -self.size))
 
     @cached_property
     def lost(self) -> Piecewise:
         """The length of a spell of each type, jointly with there being no next."""
-        return self._columns(slice(-self.size, None))
+        return self.tables.only(slice(-self.size, None))
 
     @cached_property
     def smear(self) -> float:
@@ -87,12 +90,19 @@ class Equation:
         return sparse.eye_array(self.size, format="csr")[self.target]
 
     @cached_property
+    def links(self) -> Chain:
+        """Which type may follow which."""
+        return Chain.from_edges(self.size, self.source, self.target, np.ones(len(self.source)))
+
+    @cached_property
+    def fixed_links(self) -> Chain:
+        """The same after a fixed length."""
+        return Chain.from_edges(self.size, self.source, self.target, self.kernel.masses.sum(axis=0))
+
+    @cached_property
     def sudden(self) -> Bools:
         """The types that a run of fixed lengths can reach."""
-        masses = self.kernel.masses.sum(axis=0)
-        return Chain.from_edges(self.size, self.source, self.target, masses).reachable(
-            self.start > 0
-        )
+        return self.fixed_links.reachable(self.start > 0)
 
     @cached_property
     def unfixed(self) -> Floats:
@@ -145,14 +155,42 @@ class Equation:
             tables=self.tables @ chosen,
         )
 
+    def only(self, kept: Bools) -> Equation:
+        """Without the other types, and the entries that lead from or to them."""
+        entries, numbers = kept[self.source] & kept[self.target], np.cumsum(kept) - 1
+        columns = np.concatenate([entries, kept, kept])
+        return replace(
+            self,
+            start=self.start[kept],
+            source=numbers[self.source[entries]],
+            target=numbers[self.target[entries]],
+            tables=self.tables.only(columns),
+        )
+
+    def layered(self, plain: Piecewise, counted: Piecewise, layers: int) -> Equation:
+        """With the types once for each number of `counted` spells so far; the last layer takes any
+        number. The kernel is the sum of the two tables."""
+        size, entries = self.size, sparse.eye_array(len(self.source))
+        before = np.arange(2 * layers - 1) // 2
+        after = np.arange(1, 2 * layers) // 2
+        parts = np.array([before == after, (before < after) | (before == layers - 1)], dtype=float)
+        source = np.add.outer(size * before, self.source).ravel()
+        target = np.add.outer(size * after, self.target).ravel()
+        order = np.argsort(source, kind="stable")
+        links = sparse.csr_array(sparse.kron(parts, entries))[:, order]
+        again = sparse.hstack([sparse.eye_array(size)] * layers)
+        tables = joined(plain, counted, self.alive, self.lost)
+        return replace(
+            self,
+            start=np.pad(self.start, (0, (layers - 1) * size)),
+            source=source[order],
+            target=target[order],
+            tables=tables @ sparse.block_diag([links, again, again], format="csr"),
+        )
+
     def arriving(self, values: Floats) -> Floats:
         """Values for each entry of the kernel, summed by target."""
         return np.asarray(np.bincount(self.target, values, self.size), dtype=float)
-
-    def _columns(self, some: slice) -> Piecewise:
-        table = self.tables
-        density = table.edges, table.terms[:, :, some], table.slack[:, some]
-        return Piecewise(*density, table.points, table.masses[:, some], table.kinks[:, some])
 
 
 class Question(NamedTuple):
@@ -172,6 +210,22 @@ class Question(NamedTuple):
         values[chosen] = np.where(doubt < errors[chosen], found, values[chosen])
         errors[chosen] = np.fmin(doubt, errors[chosen])
 
+    def best(
+        self, attempts: Attempts, goal: float, allowance: Allowance
+    ) -> tuple[Floats, Floats, set[str]]:
+        """The values, their errors and the names of their methods. Each attempt takes the times
+        that are still short of the relative `goal`."""
+        (values, errors), methods = self.unknown(), np.full(len(self.times), "", object)
+        for method, attempt in attempts:
+            open_ = np.flatnonzero(errors > goal * (self.known + np.abs(values)))
+            if not len(open_) or not allowance.lasts():
+                break
+            found, doubt = attempt(self.only(open_))
+            better = doubt < errors[open_]
+            chosen = open_[better]
+            values[chosen], errors[chosen], methods[chosen] = found[better], doubt[better], method
+        return values, errors, set(methods) - {""}
+
     def only(self, chosen: Ints) -> Question:
         return self._replace(times=self.times[chosen], known=self.known[chosen])
 
@@ -182,6 +236,9 @@ class Question(NamedTuple):
 
 Attempt = Callable[[Question], tuple[Floats, Floats]]
 """Gives values and their errors."""
+
+Attempts = Iterator[tuple[str, Attempt]]
+"""Each with the name of its method."""
 
 
 class Atoms(NamedTuple):

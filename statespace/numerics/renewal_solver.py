@@ -7,13 +7,13 @@ at kinks and in tails, but must pass through every cycle. They take turns, with 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
-from functools import cache, cached_property, partial
+from collections.abc import Callable
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 
 from statespace.arrays import EPS, TINY, Floats
-from statespace.numerics import inversion, marching, splits, ticks
+from statespace.numerics import inversion, marching, sequels, ticks
 from statespace.numerics.allowance import Allowance
 from statespace.numerics.beats import Beats
 from statespace.numerics.convolution import slop
@@ -22,15 +22,16 @@ from statespace.numerics.inversion import Inversion
 from statespace.numerics.marches import NEAR, Marches
 from statespace.numerics.masses.lattice import Lattice
 from statespace.numerics.masses.multitude import Multitude
+from statespace.numerics.peeling import Peeling
 from statespace.numerics.piecewise import Piecewise
-from statespace.numerics.renewal import Attempt, Equation, Question
+from statespace.numerics.renewal import TOLERANCE, Attempt, Attempts, Equation, Question
 from statespace.numerics.spectrum import Spectrum
 from statespace.numerics.supports import Supports
+from statespace.numerics.tails import Tails
 from statespace.numerics.ticks import Ticks
 from statespace.result import Result
 from statespace.workers.pool import one_blas_thread
 
-TOLERANCE = 1e-6
 _NEARLY = 40  # beside the error that is allowed
 _EFFORTS = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 1.0)
 _BODIES = {1 / 16: 1 / 8, 1 / 4: 1 / 32, 1.0: 1 / 128}  # by effort: where tails begin, in cycles
@@ -60,8 +61,13 @@ class RenewalSolver:
             equation, self.lattice, self._supports, goal, lambda: self._spectrum().costly, allowance
         )
         self._ticks = cache(lambda: Ticks(equation, self._beats(), goal / 10, allowance))
-        self._part = cache(lambda part: RenewalSolver(part, goal / 2, decay_rate, allowance))
-        self._tails = cache(partial(splits.Tails, equation))
+        self._part = lru_cache(maxsize=8)(
+            lambda part: RenewalSolver(part, goal / 2, decay_rate, allowance)
+        )
+        self._peeling = cache(
+            lambda: Peeling(self._spectrum(), self._peeled_rest, goal / 2, self._tilt, allowance)
+        )
+        self._tails = cache(partial(Tails, equation))
 
     def density(self, horizon: float, level: int, effort: float = 1.0) -> Piecewise | None:
         """The density of R by marching, perhaps short of the horizon; None if it cannot start."""
@@ -71,7 +77,7 @@ class RenewalSolver:
     def response(self, question: Question) -> Result:
         """What the density of R adds."""
         self._allowance.renew()
-        return self._best(question, self._attempts(), self._goal / 2)
+        return self._best(question, self._attempts(question), self._goal / 2)
 
     def sudden(self, question: Question) -> Result:
         """What the point masses of R add after the time 0, where `lattice` cannot list them."""
@@ -87,27 +93,13 @@ class RenewalSolver:
 
     @cached_property
     def _multitude(self) -> Multitude:
-        delays, goal = self.lattice.delays, self._sudden_goal
-        return Multitude(self._equation, delays, goal, self._tilt, self._allowance)
+        delays, floor = self.lattice.delays, self._equation.floor
+        return Multitude(delays, floor, self._sudden_goal, self._tilt, self._allowance)
 
-    def _best(
-        self, question: Question, attempts: Iterator[tuple[str, Attempt]], goal: float
-    ) -> Result:
-        count = len(question.times)
-        values, errors, methods = (
-            np.zeros(count),
-            np.full(count, math.inf),
-            np.full(count, "", object),
-        )
-        for method, attempt in attempts:
-            open_ = np.flatnonzero(errors > goal * (question.known + np.abs(values)))
-            if not len(open_) or not self._allowance.lasts():
-                break
-            found, doubt = self._with_smear(attempt, question.only(open_))
-            better = doubt < errors[open_]
-            chosen = open_[better]
-            values[chosen], errors[chosen], methods[chosen] = found[better], doubt[better], method
-        method = " and ".join(sorted(set(methods) - {""})) or marching.METHOD
+    def _best(self, question: Question, attempts: Attempts, goal: float) -> Result:
+        smeared = ((method, partial(self._with_smear, attempt)) for method, attempt in attempts)
+        values, errors, methods = question.best(smeared, goal, self._allowance)
+        method = " and ".join(sorted(methods)) or marching.METHOD
         return Result(values, errors, f"renewal equation by {method}", tolerance=TOLERANCE)
 
     def _with_smear(self, attempt: Attempt, question: Question) -> tuple[Floats, Floats]:
@@ -124,12 +116,14 @@ class RenewalSolver:
         rate = min(self._decay_rate(), top) if top * end > 3 else 0.0
         return rate if rate * end > 3 else 0.0
 
-    def _attempts(self) -> Iterator[tuple[str, Attempt]]:
+    def _attempts(self, question: Question) -> Attempts:
         if self._sequels:
             yield "parts", self._by_sequels
             return
         yield inversion.METHOD, partial(self._inversion().response, _EFFORTS[0])
         yield "the reach of its times", self._out_of_reach
+        if self._beats().are_dense(question.times):
+            yield from self._peeling().attempts(question, self._series)
         yield marching.METHOD, partial(self._marches.response, 1, _EFFORTS[0])
         yield ticks.METHOD, partial(self._counted, _EFFORTS[0])
         for effort in _EFFORTS[1:]:
@@ -139,7 +133,17 @@ class RenewalSolver:
             yield marching.METHOD, partial(self._marches.response, 1, effort)
         yield marching.METHOD, partial(self._marches.response, 2, 1.0)
 
-    def _inversions(self, effort: float) -> Iterator[tuple[str, Attempt]]:
+    def _series(self, effort: float) -> Attempts:
+        """For dense kinks. Counting cycles gains little on those."""
+        yield ticks.METHOD, partial(self._counted, effort / 16)
+        yield inversion.METHOD, partial(self._inversion().response, effort)
+
+    def _peeled_rest(
+        self, rest: Equation, question: Question, effort: float
+    ) -> tuple[Floats, Floats]:
+        return question.best(self._part(rest)._series(effort), self._goal / 4, self._allowance)[:2]
+
+    def _inversions(self, effort: float) -> Attempts:
         yield inversion.METHOD, partial(self._inverted, effort)
         yield ticks.METHOD, partial(self._counted, effort)
 
@@ -155,7 +159,7 @@ class RenewalSolver:
     def _solved(self, question: Question, effort: float | None = None) -> tuple[Floats, Floats]:
         """By all means, or by inversion alone up to an effort."""
         some = (way for each in _EFFORTS if each <= (effort or 0) for way in self._inversions(each))
-        found = self._best(question, some if effort else self._attempts(), self._goal / 2)
+        found = self._best(question, some if effort else self._attempts(question), self._goal / 2)
         return found.value, found.error
 
     def _out_of_reach(self, question: Question) -> tuple[Floats, Floats]:
@@ -163,8 +167,8 @@ class RenewalSolver:
         return np.zeros(len(zero)), np.where(zero, self._equation.faded(question), math.inf)
 
     @cached_property
-    def _sequels(self) -> list[splits.Sequel]:
-        return splits.sequels(self._equation)
+    def _sequels(self) -> list[sequels.Sequel]:
+        return sequels.sequels(self._equation)
 
     def _by_sequels(self, question: Question) -> tuple[Floats, Floats]:
         found = np.zeros((2, len(question.times)))

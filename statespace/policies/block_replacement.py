@@ -12,7 +12,7 @@ from statespace.arrays import Floats
 from statespace.distributions import quadrature
 from statespace.distributions.timer import Timer
 from statespace.errors import LimitError
-from statespace.numerics.renewal_solver import TOLERANCE
+from statespace.numerics.renewal import TOLERANCE
 from statespace.policies.cycle import ONE, Cycle, total
 from statespace.policies.integrals import integral, typical_time
 from statespace.policies.keys import Action, Keys

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from statespace.arrays import EPS, Bools, Floats, Ints
+from statespace.arrays import EPS, TINY, Bools, Floats, Ints
 from statespace.numerics.chain import Chain, Mass
 from statespace.numerics.laplace import Complexes
 from statespace.numerics.linear import Resolvent
@@ -25,7 +26,8 @@ _MOST_STEPS = 1e9  # in the longest length
 class Delays:
     """Each leads from a type of spell to another, and has a length above 0. They rise by `source`.
 
-    Spells of length 0 are counted in the `start` and the `masses` that lead to them.
+    Spells of length 0 are counted in the `start` and the `masses` that lead to them. `ending`
+    has the chance that no delay follows each type, where that is known without a subtraction.
     """
 
     start: Floats
@@ -33,6 +35,7 @@ class Delays:
     target: Ints
     lengths: Floats
     masses: Floats
+    ending: Floats | None = None
 
     @property
     def size(self) -> int:
@@ -70,13 +73,40 @@ class Delays:
         np.add.at(kernel, (self.source, self.target), self.masses)
         return kernel
 
+    @cached_property
+    def classes(self) -> Ints:
+        """A number for each set of types that all lead to each other."""
+        return Chain.from_edges(self.size, self.source, self.target, self.masses).classes
+
+    def without_copies(self) -> tuple[Delays, int]:
+        """The delays within classes, where equal classes count once; and the most that are equal.
+        Those give R multiple poles."""
+        own, seen = self.classes[self.source], defaultdict(list)
+        inner = own == self.classes[self.target]
+        for each in np.unique(own[inner]).tolist():
+            some, members = self.only(inner & (own == each)), np.flatnonzero(self.classes == each)
+            ends = np.searchsorted(members, [some.source, some.target])
+            seen[np.vstack([ends, some.lengths, some.masses]).tobytes()].append(each)
+        firsts = np.isin(own, [copies[0] for copies in seen.values()])
+        return self.only(inner & firsts), max(map(len, seen.values()), default=1)
+
+    def radius(self, rate: float) -> float:
+        """The spectral radius of the kernel, tilted by a rate."""
+        return float(np.abs(np.linalg.eigvals(self.tilted(rate).kernel)).max() + TINY)
+
     def tilted(self, rate: float) -> Delays:
         """Those of R(t) exp(rate t)."""
-        return replace(self, masses=self.masses * np.exp(rate * self.lengths))
+        return replace(self, masses=self.masses * np.exp(rate * self.lengths), ending=None)
 
     def only(self, chosen: Bools) -> Delays:
         ends = self.source[chosen], self.target[chosen]
         return Delays(self.start, *ends, self.lengths[chosen], self.masses[chosen])
+
+    def among(self, kept: Bools) -> Delays:
+        """Without the other types."""
+        own, numbers = self.only(kept[self.source] & kept[self.target]), np.cumsum(kept) - 1
+        ends = numbers[own.source], numbers[own.target]
+        return Delays(self.start[kept], *ends, own.lengths, own.masses)
 
     def returns(self, kind: int, s: Complexes) -> tuple[Complexes, Complexes, Complexes]:
         """The transform φ of the time to come back to a type, its derivative, and the transform of
@@ -89,6 +119,10 @@ class Delays:
         value, reaching[:, kind] = reaching[:, kind].copy(), 1.0
         slope = (visits[:, source] * slopes * reaching[:, target]).sum(axis=1)
         return value, slope, visits * (reaching @ self.start)[:, None]
+
+    def visits(self, s: Complexes) -> Complexes:
+        """The transform of R, by place and type."""
+        return np.asarray(self.start @ _resolvent(self._transforms(s)[0]))
 
     def steepness(self, s: Complexes) -> Complexes:
         """The derivative of log det(I - K)."""
@@ -124,27 +158,37 @@ def _resolvent(kernel: Complexes) -> Complexes:
 def delays_of(equation: Equation) -> Delays:
     """Only those that a run of fixed lengths can reach."""
     kernel = equation.kernel
-    masses = kernel.masses * equation.sudden[equation.source]
-    passes = _passes(equation, masses[kernel.points == 0].sum(axis=0))
-    entry, point = np.nonzero(masses.T * (kernel.points > 0))
-    ends = passes[equation.target[entry]].tocoo()
-    entry, point = entry[ends.row], point[ends.row]
+    entry, point = np.nonzero((kernel.masses * equation.sudden[equation.source]).T)
+    ends, lengths = (equation.source[entry], equation.target[entry]), kernel.points[point]
+    delays = folded(Delays(equation.start, *ends, lengths, kernel.masses[point, entry]))
+    if not lengths.all():
+        return delays
+    return replace(delays, ending=np.where(np.diff(delays.firsts), equation.unfixed, 1.0))
+
+
+def folded(moves: Delays) -> Delays:
+    """From moves that may have the length 0, and come in any order."""
+    passes = _passes(moves.only(moves.lengths == 0))
+    order = np.argsort(moves.source, kind="stable")
+    order = order[moves.lengths[order] > 0]
+    ends = passes[moves.target[order]].tocoo()
+    order = order[ends.row]
     return Delays(
-        equation.start @ passes,
-        equation.source[entry].astype(np.intp),
+        moves.start @ passes,
+        moves.source[order].astype(np.intp),
         ends.col.astype(np.intp),
-        kernel.points[point],
-        masses[point, entry] * ends.data,
+        moves.lengths[order],
+        moves.masses[order] * ends.data,
     )
 
 
-def _passes(equation: Equation, at_once: Floats) -> Any:
+def _passes(at_once: Delays) -> Any:
     """From each type, the number of spells of each type that start at the same time as it."""
-    size = equation.size
+    size = at_once.size
     passes = sparse.eye_array(size, format="lil")
-    rest = 1 - np.bincount(equation.source, at_once, size)
-    moves = Chain.from_edges(size, equation.source, equation.target, at_once)
+    rest = 1 - np.bincount(at_once.source, at_once.masses, size)
+    moves = Chain.from_edges(size, at_once.source, at_once.target, at_once.masses)
     resolvent = Resolvent(Chain(moves.rates, np.maximum(rest, 0.0)), math.sqrt(EPS))
-    for kind in np.unique(equation.source[at_once > 0]).tolist():
+    for kind in np.unique(at_once.source).tolist():
         passes[kind] = resolvent.solve(Mass(np.eye(1, size, kind)[0])).values
     return passes.tocsr()

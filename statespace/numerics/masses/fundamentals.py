@@ -15,7 +15,6 @@ from statespace.numerics.fourier import Series, Terms
 from statespace.numerics.laplace import REACH, Complexes
 from statespace.numerics.masses.changes import Changes
 from statespace.numerics.masses.delays import Delays
-from statespace.numerics.renewal import Equation
 from statespace.numerics.resolvents import Resolvents
 
 PERIODS = 3.5
@@ -32,10 +31,11 @@ class Spells:
 
     skipped = 0
 
-    def __init__(self, equation: Equation, delays: Delays) -> None:
+    def __init__(self, delays: Delays) -> None:
         self.delays, self._masses = delays, delays.pairs[2].toarray()
         self.resolvents = Resolvents(delays.size, *delays.pairs[:2])
-        self._rest = _rest(equation, delays)
+        onward = np.bincount(delays.source, delays.masses, delays.size)
+        self._rest = 1 - onward if delays.ending is None else delays.ending
 
     def after(self, skipped: int) -> Spells:
         later = copy(self)
@@ -179,12 +179,3 @@ class Fundamentals:
         late = 1 / (self.end + self._series.period)
         whole = abs(self._transforms(np.array([late + 0j]))[0, :-3].sum())
         return float(4 * math.e * late * whole)
-
-
-def _rest(equation: Equation, delays: Delays) -> Floats:
-    """The chance that no delay follows each type, with no subtraction unless a length is 0."""
-    kernel = equation.kernel
-    if kernel.masses[kernel.points == 0].any():
-        return np.asarray(1 - np.bincount(delays.source, delays.masses, delays.size), dtype=float)
-    unreached = np.bincount(delays.source, minlength=delays.size) == 0
-    return np.where(unreached, 1.0, equation.unfixed)

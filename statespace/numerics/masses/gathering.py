@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from functools import cache, partial
 
 import numpy as np
@@ -14,8 +15,7 @@ from statespace.numerics.compiled import Kernel
 from statespace.numerics.convolution import slop
 from statespace.numerics.masses.delays import Delays
 from statespace.numerics.masses.listing import Listing, goes_on
-from statespace.numerics.piecewise import Piecewise
-from statespace.numerics.renewal import Question
+from statespace.numerics.renewal import Atoms, Question
 
 METHOD = "listing"
 _CUTS = (1e-17, 1e-32, 1e-60)
@@ -55,33 +55,61 @@ class Gathering:
 
 def summed(listing: Listing, question: Question) -> tuple[Floats, Floats, Floats]:
     """At rising times: the values, their errors, and what the masses left out may add."""
-    output, times, integrate, _ = question
-    table = (output.cumulative() if integrate else output).levelled()
+    times, gains = question.times, _Gains(question)
     starts, kinds, weights = listing.masses(float(times[-1] + slop(times[-1])))
-    shapes = _shapes(table, float(times[-1]))
-    finals = integrate * np.array([output.totals, table.slack[-1]])
-    found, over, done = np.zeros((len(times), 2)), np.zeros(table.columns), 0
+    found, over = np.zeros((len(times), 2)), np.zeros(question.output.columns)
+    done = int(np.searchsorted(starts, 0, "right"))
     for k, time in enumerate(times.tolist()):
-        late = time + float(slop(times[k]))
-        ends = np.searchsorted(starts, [max(late - table.edges[-1], 0.0), late], side="right")
-        past, now = slice(max(done, np.searchsorted(starts, 0, "right")), ends[0]), slice(*ends)
-        over, done = over + np.bincount(kinds[past], weights[past], len(over)), ends[0]
-        masses = starts[now], kinds[now], weights[now]
-        gather = _gather.for_work(20 * len(masses[0]))
-        found[k] = finals @ over + gather(*masses, time, late, table.edges, *shapes)
+        first, last = np.maximum(gains.running(starts, time), done)
+        past, now, done = slice(done, first), slice(first, last), first
+        over = over + np.bincount(kinds[past], weights[past], len(over))
+        found[k] = gains.added(over, starts[now], kinds[now], weights[now], time)
     shortest = float(listing.delays.lengths.min(initial=math.inf))
-    spells = 1 + (times if integrate else np.minimum(times, table.edges[-1])) / shortest
-    largest = np.abs(table.terms).sum(axis=1)[:, listing.delays.target].max(initial=0.0)
+    spells = 1 + (times if question.integrate else np.minimum(times, gains.span)) / shortest
+    largest = gains.largest[listing.delays.target].max(initial=0.0)
     rounding = 4 * EPS * len(starts) * np.abs(found[:, 0])
     return found[:, 0], found[:, 1] + rounding, listing.dropped * largest * spells
 
 
-def _shapes(table: Piecewise, time: float) -> tuple[Floats, Ints, Floats]:
-    """By panel and type: the terms, how many are used, and the error with that of the ages."""
-    terms = np.moveaxis(table.terms, 1, 2).copy()
-    orders = np.where(terms[:, :, 1:].any(axis=2), terms.shape[2], 1)
-    slopes = np.abs(terms) @ np.arange(terms.shape[2]) ** 2 / table.widths[:, None]
-    return terms, orders, table.slack + 4 * EPS * time * slopes
+def of_atoms(atoms: Iterable[Atoms], question: Question) -> tuple[Floats, Floats]:
+    """The values and their errors at rising times, each of which has its own atoms."""
+    gains, found = _Gains(question), np.zeros((len(question.times), 2))
+    for k, ((starts, weights, relative), time) in enumerate(
+        zip(atoms, question.times, strict=True)
+    ):
+        first, last = gains.running(starts, time)
+        row, kinds = np.nonzero(now := weights[first:last])
+        over = weights[:first].sum(axis=0)
+        found[k] = gains.added(over, starts[first + row], kinds.copy(), now[row, kinds], time)
+        found[k, 1] += (relative + 32 * EPS * len(starts)) * abs(found[k, 0])
+    return found[:, 0], found[:, 1]
+
+
+class _Gains:
+    """What accrues after a mass of each type. It is constant beyond the `span`."""
+
+    def __init__(self, question: Question) -> None:
+        output, times, integrate, _ = question
+        table = (output.cumulative() if integrate else output).levelled()
+        self._finals = integrate * np.array([output.totals, table.slack[-1]])
+        self.span, self.largest = table.edges[-1], np.abs(table.terms).sum(axis=1).max(axis=0)
+        terms = np.moveaxis(table.terms, 1, 2).copy()
+        orders = np.where(terms[:, :, 1:].any(axis=2), terms.shape[2], 1)
+        slopes = np.abs(terms) @ np.arange(terms.shape[2]) ** 2 / table.widths[:, None]
+        self._shapes = table.edges, terms, orders, table.slack + 4 * EPS * times.max() * slopes
+
+    def running(self, starts: Floats, time: float) -> Ints:
+        """Where those of the rising starts begin and end that lie within the span before a time."""
+        late = time + float(slop(np.array(time)))
+        return np.searchsorted(starts, [late - self.span, late], side="right")
+
+    def added(
+        self, over: Floats, starts: Floats, kinds: Ints, weights: Floats, time: float
+    ) -> Floats:
+        """The sum and its error, for the masses by type that are `over` and those still running."""
+        gather, late = _gather.for_work(20 * len(starts)), time + float(slop(np.array(time)))
+        running = gather(starts, kinds, weights, time, late, *self._shapes)
+        return np.asarray(self._finals @ over + running)
 
 
 @Kernel

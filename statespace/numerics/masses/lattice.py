@@ -53,8 +53,11 @@ class Lattice:
     def recent(self, times: Floats, effort: float) -> list[Atoms] | None:
         """For each time, the masses that still matter then, with the earlier ones as one. It is
         None if all are few enough to list, or if no `Grid` reaches so far."""
-        last = float(times.max())
-        return self._grid.recent(times) if self._grid and self.on_grid(last, effort) else None
+        if not (self._grid and self.on_grid(float(times.max()), effort)):
+            return None
+        rising, which = np.unique(times, return_inverse=True)
+        found = list(self._grid.recent(rising))
+        return [found[k] for k in which]
 
     def on_grid(self, time: float, effort: float) -> bool:
         """Whether a `Grid` is needed for this time, and reaches it with this share of its work."""
@@ -63,4 +66,6 @@ class Lattice:
 
     @cached_property
     def _grid(self) -> Grid | None:
-        return grid_of(self._equation)
+        equation = self._equation
+        reached = equation.alive.only(np.unique(self.delays.target))
+        return grid_of(self.delays, reached.trimmed(equation.floor).edges[-1], equation.floor)

@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from statespace.arrays import Floats
-from statespace.numerics.chain import Chain
 from statespace.numerics.laplace import Complexes
 from statespace.numerics.masses.delays import Delays
 from statespace.numerics.masses.sieve import COLUMNS, Cosines, Sieve, sieves, waves
@@ -138,7 +137,7 @@ def loops(delays: Delays, horizon: float) -> list[Loop] | None:
         return None
     found, random, near = [], np.random.default_rng(0), np.array([1 / horizon + 0j])
     for kind in np.argsort(-_busy(delays, horizon)).tolist():
-        classes = Chain.from_edges(delays.size, delays.source, delays.target, delays.masses).classes
+        classes = delays.classes
         own = delays.only((classes == classes[kind])[[delays.source, delays.target]].all(axis=0))
         delays = delays.only((delays.source != kind) & (delays.target != kind))
         value, slope = (each[0].real for each in own.returns(kind, near)[:2])

@@ -7,7 +7,7 @@ In between, the short runs are listed and the others are left to a series.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -19,7 +19,7 @@ from statespace.numerics.masses.delays import Delays
 from statespace.numerics.masses.fundamentals import Spells
 from statespace.numerics.masses.gathering import Gathering
 from statespace.numerics.masses.overtones import Overtones
-from statespace.numerics.renewal import Attempt, Equation, Question
+from statespace.numerics.renewal import Attempt, Attempts, Question
 
 _EFFORTS = (  # for lists, routes and resonances
     (1 / 128, 1 / 128, 1 / 256),
@@ -31,22 +31,23 @@ _EFFORTS = (  # for lists, routes and resonances
 
 class Multitude:
     """`goal` is the relative error that is aimed at. `tilt`
-    gives the rate at which all of R dies out, if that matters by a given time."""
+    gives the rate at which all of R dies out, if that matters by a given time. Masses below
+    `floor` never matter."""
 
     def __init__(
         self,
-        equation: Equation,
         delays: Delays,
+        floor: float,
         goal: float,
         tilt: Callable[[float], float],
         allowance: Allowance,
     ) -> None:
         self._delays, self._allowance = delays, allowance
-        self._gathering = Gathering(delays, goal / 10, equation.floor, allowance)
-        self._spells, self._goal = Spells(equation, delays), goal
+        self._gathering = Gathering(delays, goal / 10, floor, allowance)
+        self._spells, self._goal = Spells(delays), goal
         self._overtones = Overtones(self._spells, goal, tilt, allowance)
 
-    def attempts(self) -> Iterator[tuple[str, Attempt]]:
+    def attempts(self) -> Attempts:
         for listed, routed, summed in _EFFORTS:
             yield gathering.METHOD, partial(self._gathering.response, min(listed, 1) / 8)
             if routed:

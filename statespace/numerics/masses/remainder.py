@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from statespace.arrays import TINY, Floats
+from statespace.arrays import Floats
 from statespace.numerics.allowance import Allowance
 from statespace.numerics.masses.changes import Changes
 from statespace.numerics.masses.circuit import Circuit
@@ -130,9 +130,9 @@ class _Remainder:
         top = min(top, changes.highest * 1.001)
         if not (found := self._resonances.within(bottom, top, depth / self._time)):
             return math.inf
-        (places, residues), lost = found
-        sizes = 2 * np.abs(changes.at_poles(places + self._tilt, self._time, residues)).sum(axis=1)
-        sizes *= np.exp((places.real + self._tilt) * self._time)
+        poles, lost = found
+        sizes = poles.moduli(poles.sizes(changes, -self._tilt, self._time), self._time)
+        sizes *= np.exp((poles.places.real + self._tilt) * self._time)
         others = self._beyond(bottom) * np.exp(np.append(lost.real * self._time, -depth))
         return float(np.hypot.reduce(np.append(sizes, others)))
 
@@ -148,5 +148,4 @@ def _tilted(delays: Delays, spells: int, time: float) -> tuple[float, Delays]:
 
 
 def _radii(delays: Delays, tilts: Floats) -> Floats:
-    kernels = np.array([delays.tilted(-tilt).kernel for tilt in tilts])
-    return np.asarray(np.abs(np.linalg.eigvals(kernels)).max(axis=1) + TINY)
+    return np.array([delays.radius(-tilt) for tilt in tilts])

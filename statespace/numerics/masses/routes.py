@@ -1,7 +1,7 @@
 """Sums a step function exactly over the runs of few fixed spells, whose masses are the heaviest.
 
-A route says how often a run passes from each type to each other. Given that, its length is a sum
-of independent times, of which the `Halves` are listed.
+A route says how often a run takes a time from each law. Given that, its length is a sum of
+independent times, of which the `Halves` are listed.
 """
 
 from __future__ import annotations
@@ -23,11 +23,12 @@ from statespace.numerics.tally import Points
 
 _MOST_SPELLS = 200
 _MOST_ROUTES = 5000
+_SAME = 16 * EPS  # the relative gap between the chances of two laws
 _LISTING, _LOOK_UP = 130, 8  # nanoseconds for each case
 
 
 class _Route(NamedTuple):
-    """The type that it leads to, and how often it takes each pair of types."""
+    """The type that it leads to, and how often it takes each law."""
 
     kind: int
     counts: tuple[int, ...]
@@ -43,7 +44,7 @@ class Routes:
     def __init__(self, delays: Delays, steps: Piecewise, times: Floats, work: float) -> None:
         self._delays, self._steps, self._lates = delays, steps, times + slop(times)
         self._chances = [float(masses.sum()) for _, masses in delays.laws]
-        self._laws = [Points(lengths, masses / masses.sum()) for lengths, masses in delays.laws]
+        self._laws, self._law_of = _distinct(delays.laws)
         self._ends = np.array([[law.times.min(), law.times.max()] for law in self._laws])
         self._routes: dict[_Route, float] = {}
         self.spells: float = 0
@@ -62,7 +63,7 @@ class Routes:
             for route, chance in self._routes.items():
                 jumps, ends, open_ = self._thresholds(route)
                 below = 1.0 * (ends >= np.dot(route.counts, self._ends[:, 0]))
-                accuracy = 4 * EPS * sum(route.counts)
+                accuracy = (4 * EPS + _SAME) * sum(route.counts)
                 if open_.any():
                     halves = Halves(self._laws, route.counts)
                     below[open_] = [halves.tail(end, True) for end in ends[open_].tolist()]
@@ -74,12 +75,15 @@ class Routes:
     def _layers(self) -> Iterator[dict[_Route, float]]:
         """The chances of the routes of one spell, two spells and so on, that can end in time."""
         start, (source, target, _) = self._delays.start, self._delays.pairs
-        layer = {_Route(k, (0,) * len(source)): start[k] for k in np.flatnonzero(start).tolist()}
+        layer = {
+            _Route(k, (0,) * len(self._laws)): start[k] for k in np.flatnonzero(start).tolist()
+        }
         while True:
             before, layer = layer, defaultdict(float)
             for (kind, counts), chance in before.items():
                 for pair in np.flatnonzero(source == kind).tolist():
-                    more = (*counts[:pair], counts[pair] + 1, *counts[pair + 1 :])
+                    law = self._law_of[pair]
+                    more = (*counts[:law], counts[law] + 1, *counts[law + 1 :])
                     if np.dot(more, self._ends[:, 0]) <= self._lates.max():
                         layer[_Route(int(target[pair]), more)] += chance * self._chances[pair]
             if not layer:
@@ -97,3 +101,18 @@ class Routes:
     def _work(self, route: _Route) -> float:
         count = int(self._thresholds(route)[2].sum())
         return count and Halves(self._laws, route.counts).size * (_LISTING + _LOOK_UP * count)
+
+
+def _distinct(laws: list[Points]) -> tuple[list[Points], list[int]]:
+    """Scaled to the mass 1; and which of those each is."""
+    found: list[Points] = []
+    which = []
+    for lengths, masses in laws:
+        law = Points(lengths, masses / masses.sum())
+        same = [
+            np.array_equal(each.times, lengths) and np.allclose(each.masses, law.masses, _SAME, 0)
+            for each in found
+        ]
+        which.append([*same, True].index(True))
+        found += [law] * (not any(same))
+    return found, which

@@ -23,10 +23,11 @@ _MISSED = 0.7  # of the error that is allowed
 
 
 class _Octave(NamedTuple):
-    """Poles, what each adds to each part of G at the time 0, and its square at the first time; and
-    the places of those that were `lost`."""
+    """Poles, the `sizes` at their `offsets`, and the square of what each adds at the first time;
+    and the places of those that were `lost`."""
 
     places: Complexes
+    offsets: Complexes
     sizes: Complexes
     energies: Floats
     lost: Complexes
@@ -137,13 +138,15 @@ class Search:
         count = int(np.searchsorted(np.cumsum(energies) + later, spare * _SPENT_AT_ONCE, "right"))
         crowded = np.append(depths, 0.0)[count] + _FEW / (_FEW + count)
         alone = math.log(max(np.max(100 * self._low.beyond(top) / self._allowed), 10))
-        return float(max(crowded, alone) / self._first)
+        return float(max(crowded / self._first, alone / self._first + self._resonances.decay))
 
     def _doubtful(self, octave: _Octave, bottom: float) -> Floats:
         """The energy of the poles that are lost or just too deep, and of the phases' rounding."""
         deepest = np.argsort(octave.places.real)[:_FEW]
         deepest = deepest[(self._damping + octave.places.real[deepest]) * self._first < 1]
-        depths = np.append(octave.lost.real, -self._damping) * self._first
+        depths = (
+            np.append(octave.lost.real, -self._damping) + self._resonances.decay
+        ) * self._first
         alone = self._low.beyond(bottom) * np.hypot.reduce(np.exp(np.minimum(depths, 0.0)))
         rounded = (2 * EPS * self._low.times.max() * bottom) ** 2 * octave.energies.sum()
         return np.asarray(octave.energies[deepest].sum() + alone**2 + rounded)
@@ -153,16 +156,16 @@ class Search:
         if not (found := self._resonances.within(*ends, self._damping)):
             return None
         poles, lost = found
-        count, places = len(poles.places), poles.places - self._low.tilt
+        count = poles.places.size * poles.offsets.size
         self._resonances.work += count * 100 * (changes.edges + 2 * len(self._low.times))
-        sizes = 2 * changes.at_poles(places, self._first, poles.residues)
-        moduli = np.abs(sizes).sum(axis=1) * np.exp(poles.places.real * self._first)
-        return _Octave(poles.places, sizes, moduli**2, lost)
+        sizes = poles.sizes(changes, self._low.tilt, self._first)
+        moduli = poles.moduli(sizes, self._first) * np.exp(poles.places.real * self._first)
+        return _Octave(poles.places, poles.offsets, sizes, moduli**2, lost)
 
     def _sum(self, octave: _Octave, weights: Complexes | Floats, times: Floats) -> Complexes:
         sizes = (octave.sizes * weights[:, None]).T
         found = [
-            [np.exp(octave.places * clock) @ size for clock in clocks]
+            [np.exp(octave.places * t) @ size @ np.exp(octave.offsets * t) for t in clocks]
             for clocks, size in zip(self._low.changes.clocks(times.ravel()), sizes, strict=True)
         ]
         return self._low.joined(np.array(found), times)

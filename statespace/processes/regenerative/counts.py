@@ -20,7 +20,7 @@ from statespace.numerics.crowds import Crowd
 from statespace.numerics.flows import Decay
 from statespace.numerics.piecewise import Piecewise
 from statespace.numerics.powers import Powers
-from statespace.numerics.renewal_solver import TOLERANCE
+from statespace.numerics.renewal import TOLERANCE
 from statespace.numerics.tally import Points, Tally
 from statespace.processes.regenerative import stretches
 from statespace.processes.regenerative.races import Race

@@ -20,8 +20,7 @@ from statespace.numerics import piecewise
 from statespace.numerics.chain import Mass
 from statespace.numerics.convolution import convolve, slop
 from statespace.numerics.piecewise import FLOOR_EFFECT, Piecewise
-from statespace.numerics.renewal import Atoms
-from statespace.numerics.renewal_solver import TOLERANCE
+from statespace.numerics.renewal import TOLERANCE, Atoms
 from statespace.processes.regenerative import starts, stretches
 from statespace.processes.regenerative.course import Start
 from statespace.processes.regenerative.outlook import Outlook

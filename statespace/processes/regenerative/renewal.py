@@ -19,7 +19,7 @@ from statespace.expressions.terms import Term
 from statespace.graphs.graph import StateGraph
 from statespace.graphs.renewal import COUNT, FAILURE, Unit, unit_graph
 from statespace.numerics.aim import Aim
-from statespace.numerics.renewal_solver import TOLERANCE
+from statespace.numerics.renewal import TOLERANCE
 from statespace.processes.process import Accrual
 from statespace.processes.regenerative.counts import Counts, suffices
 from statespace.processes.regenerative.course import Course

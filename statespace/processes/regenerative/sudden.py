@@ -10,8 +10,7 @@ import numpy as np
 from statespace.arrays import EPS, Floats
 from statespace.numerics import piecewise
 from statespace.numerics.convolution import slop
-from statespace.numerics.renewal import Atoms
-from statespace.numerics.renewal_solver import TOLERANCE
+from statespace.numerics.renewal import TOLERANCE, Atoms
 from statespace.result import DEFAULT_TOLERANCE, Result
 
 Within = Callable[[Floats], tuple[Floats, Floats]]

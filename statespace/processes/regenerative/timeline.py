@@ -18,8 +18,8 @@ from statespace.errors import AccuracyError
 from statespace.numerics import laplace, piecewise
 from statespace.numerics.chain import Sparse
 from statespace.numerics.piecewise import FLOOR_EFFECT, Piecewise
-from statespace.numerics.renewal import Atoms, Equation, Question
-from statespace.numerics.renewal_solver import TOLERANCE, RenewalSolver
+from statespace.numerics.renewal import TOLERANCE, Atoms, Equation, Question
+from statespace.numerics.renewal_solver import RenewalSolver
 from statespace.numerics.ripples import window
 from statespace.processes.regenerative import stretches, sudden
 from statespace.processes.regenerative.course import Course
@@ -97,8 +97,10 @@ class Timeline:
             if not open_.any():
                 break
             parts.append(answer(self.view(times[open_], floor, longest), times[open_]))
-            values[open_] = np.maximum(parts[-1].value, 0.0)
-            errors[open_] = np.maximum(parts[-1].error, -parts[-1].value)
+            doubt = np.maximum(parts[-1].error, -parts[-1].value)
+            gained = (doubt <= errors[open_]) | (floor == FLOORS[0])
+            open_[open_] = gained
+            values[open_], errors[open_] = np.maximum(parts[-1].value, 0.0)[gained], doubt[gained]
             neglected = np.where(open_ & (errors > 0), floor * scale, 0.0)
             open_ &= (neglected > parts[-1].tolerance / 100 * values) & (
                 errors < 1e-3 * values + 1e3 * neglected

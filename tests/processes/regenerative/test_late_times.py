@@ -6,7 +6,7 @@ import pytest
 from scipy import signal, special, stats
 
 import statespace
-from statespace.numerics import allowance, splits, ticks
+from statespace.numerics import allowance, sequels, ticks
 from tests.support.checks import assert_covers
 
 SHAPE = 10_000
@@ -55,7 +55,7 @@ def test_a_staircase_far_in_the_tail(method):
 
 def test_a_ripple_that_starts_late_is_not_passed_off_as_smooth(monkeypatch):
     monkeypatch.setattr(allowance, "SECONDS", 0.5)
-    monkeypatch.setattr(splits, "sequels", lambda _: [])
+    monkeypatch.setattr(sequels, "sequels", lambda _: [])
     unit = statespace.load({"renewal": {"life": NARROW, "first_life": 1e9}})
     with pytest.raises(statespace.AccuracyError) as caught:
         unit.failure_frequency(1e9 + 700.2 * SHAPE)

@@ -1,0 +1,72 @@
+"""Tabulates the convolution of a density with several others."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from statespace.arrays import TINY, Floats
+from statespace.numerics.convolution import convolve
+from statespace.numerics.piecewise import Piecewise, distinct, tabulate
+
+_TOLERANCE = 1e-10
+_BEYOND = np.array([1 - 1e-9, 0.5, 1e-3, 1e-9, 1e-18])  # shares of a mass
+_DOUBTED = np.array([0.05, 0.5, 0.95])  # shares of a panel
+_ABOVE_FLOOR = 1e3  # The factors were cut off at the floor.
+
+
+class Product:
+    """Of the density `factor` with each of those in `table`, up to a horizon.
+
+    Attributes:
+        work: The panels to start with, times the pieces of each integral.
+    """
+
+    def __init__(self, factor: Piecewise, table: Piecewise, horizon: float) -> None:
+        self._factor, self._table = factor, table
+        self._end = min(horizon, factor.edges[-1] + table.edges[-1])
+        self._marks = _landmarks(factor), _landmarks(table)
+        self.work = (
+            len(self._marks[0]) * len(self._marks[1]) * (len(factor.terms) + len(table.terms))
+        )
+
+    def tabulated(self, floor: float, grain: float) -> Piecewise:
+        """Its slack includes that of both factors."""
+        factor, table = self._factor, self._table
+        points, edges = self._sums(_breaks(factor), _breaks(table)), self._sums(*self._marks)
+        found = tabulate(
+            lambda ages: _convolved(factor, table, ages),
+            np.append(edges, self._end),
+            edges[:0],
+            _ABOVE_FLOOR * floor,
+            grain,
+            _TOLERANCE,
+        ).trimmed(floor)
+        ages = (found.edges[:-1, None] + found.widths[:, None] * _DOUBTED).ravel()
+        doubts = _convolved(factor.doubt(), table, ages) + _convolved(factor, table.doubt(), ages)
+        slack = found.slack + np.abs(doubts).reshape(len(found.terms), len(_DOUBTED), -1).max(
+            axis=1
+        )
+        kinks = np.ones((len(points), table.columns))
+        return replace(found, slack=slack, points=points, masses=0 * kinks, kinks=kinks)
+
+    def _sums(self, first: Floats, second: Floats) -> Floats:
+        sums = distinct(np.add.outer(first, second).ravel())
+        return sums[sums < self._end * (1 - 1e-9)]
+
+
+def _convolved(factor: Piecewise, table: Piecewise, ages: Floats) -> Floats:
+    return convolve(factor, table, ages, "tkm")[:, :, 0]
+
+
+def _breaks(table: Piecewise) -> Floats:
+    return np.union1d(table.points[table.kinks.any(axis=1)], [0.0])
+
+
+def _landmarks(table: Piecewise) -> Floats:
+    """The breaks, and edges all through each column's mass, so that no narrow part is missed."""
+    beyond = np.cumsum(np.abs(table.areas)[::-1], axis=0)[::-1]
+    passed = (beyond[:, :, None] > (beyond[0, :, None] + TINY) * _BEYOND).sum(axis=0)
+    passed[:, 0] = np.maximum(passed[:, 0] - 1, 0)
+    return np.union1d(_breaks(table), table.edges[passed])

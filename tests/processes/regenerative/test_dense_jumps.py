@@ -1,0 +1,108 @@
+"""Values at a time where empirical lives meet a random time, against sums over every case."""
+
+import math
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import statespace
+from statespace.numerics.masses import gathering, meeting, remainder
+from tests.support.checks import assert_covers
+
+
+def lives(count, mean, decimals):
+    return tuple(np.round(mean * np.random.default_rng(1).weibull(2.5, count), decimals).tolist())
+
+
+@cache
+def sums(values, count, horizon):
+    """Those of so many lives that lie below the horizon, and their chances."""
+    if not count:
+        return np.zeros(1), np.ones(1)
+    times, chances = sums(values, count - 1, horizon)
+    times = np.add.outer(times, values).ravel()
+    chances = np.repeat(chances, len(values))[times < horizon] / len(values)
+    times = times[times < horizon]
+    order = np.argsort(times)
+    firsts = np.flatnonzero(np.diff(times[order], prepend=-1) > 1e-9)
+    return times[order][firsts], np.add.reduceat(chances[order], firsts) if len(firsts) else chances
+
+
+def over_cycles(values, time, term):
+    """Σ chance × term(n, time - the sum of n lives), for n from 1."""
+    cases = ((n, *sums(values, n, time)) for n in range(1, int(time / min(values)) + 1))
+    return math.fsum(chances @ term(n, time - ends) for n, ends, chances in cases)
+
+
+def repaired(values, mean):
+    keys = {"life": f"empirical({list(values)})", "repair": f"exponential(mean={mean})"}
+    return statespace.load({"renewal": keys})
+
+
+def shocked(values, rate, repair):
+    transitions = [
+        {"from": "up", "to": "down", "after": f"empirical({list(values)})"},
+        {"from": "up", "to": "down", "rate": rate},
+        {"from": "down", "to": "up", "after": repair},
+    ]
+    return statespace.load({"states": {"up": "up", "down": "down"}, "transitions": transitions})
+
+
+def shocked_frequency(values, rate, repair, time):
+    """With p = s + rate, an up time has the transform rate / p + L(p) (1 - rate / p). Each term of
+    its n-th power is a sum of m lives and a Laguerre function."""
+    total = 0.0
+    for m in range(int(time / (min(values) + repair)) + 2):
+        ends, chances = sums(values, m, time)
+        for j in range(not m, 30):
+            left = time - (m + j - 1) * repair
+            x = rate * (left - ends[ends < left])
+            if j:
+                shape = x ** (j - 1) * special.eval_genlaguerre(m, j - 1, x)
+                shape *= (m + j) / math.factorial(j)
+            else:
+                shape = -special.eval_genlaguerre(m - 1, 1, x)
+            total += rate * math.exp(-rate * left) * (chances[ends < left] @ shape)
+    return total
+
+
+@pytest.mark.parametrize(
+    ("decimals", "mean", "time"), [(12, 0.5, 2000.0), (0, 0.002, 5000.01), (1, 8.0, 3000.03)]
+)
+def test_empirical_lives_with_an_exponential_repair(decimals, mean, time):
+    """Repair n is under way if n - 1 have fitted into what n lives leave of the time."""
+    values = lives(30, 1000, decimals)
+    unit = repaired(values, mean)
+    down = over_cycles(values, time, lambda n, left: stats.poisson.pmf(n - 1, left / mean))
+    assert_covers(unit.unavailability(time), down, 1e-6, 1e-9)
+    rate = over_cycles(
+        values,
+        time,
+        lambda n, left: stats.gamma.pdf(left, n - 1, scale=mean) if n > 1 else 0 * left,
+    )
+    assert_covers(unit.failure_frequency(time), rate, 1e-6, 1e-9)
+
+
+def test_failures_so_far_with_repairs_of_seconds():
+    values, time = lives(30, 1000, 0), 3000.003
+    truth = over_cycles(values, time, lambda n, left: stats.poisson.sf(n - 2, left / 0.002))
+    assert_covers(repaired(values, 0.002).failures(time), truth, 1e-6, 1e-12)
+
+
+@pytest.mark.parametrize(("decimals", "time"), [(1, 8760.05), (12, 3000.0)])
+def test_empirical_lives_that_race_a_rare_shock(decimals, time):
+    values = lives(30, 1000, decimals)
+    found = shocked(values, 1e-4, 8).failure_frequency(time)
+    assert_covers(found, shocked_frequency(values, 1e-4, 8, time), 1e-6, 1e-10)
+
+
+def test_the_double_poles_of_the_paths_with_one_shock(monkeypatch):
+    """The lists are barred, as they would be for more lives or a later time."""
+    monkeypatch.setattr(gathering.Gathering, "response", lambda _, __, asked: asked.unknown())
+    monkeypatch.setattr(remainder, "response", lambda _, asked, *__: asked.unknown())
+    monkeypatch.setattr(meeting, "response", lambda _, __, t, *___: (0 * t, t * math.inf))
+    values, time = (21.38 + 1e-3 * math.e, 10 * math.pi, 37.7 + 1e-2 * math.sqrt(2), 44.04), 1000.0
+    found = shocked(values, 1e-3, 3).failure_frequency(time)
+    assert_covers(found, shocked_frequency(values, 1e-3, 3, time), 1e-6, 1e-10)
