@@ -104,15 +104,14 @@ class Resonances:
     def _multiple(self, places: Complexes, lost: Complexes) -> tuple[Poles, Complexes]:
         """By the trapezoidal rule on circles. Poles whose circles come too close are lost."""
         count, radius = self._copies + 3, 0.1 * self._copies / self._horizon
-        offsets: Complexes = radius * np.exp(1j * math.tau * np.arange(count) / count)
+        offsets = np.asarray(radius * np.exp(1j * math.tau * np.arange(count) / count), complex)
         gaps = np.abs(_nearest(places, places) - places[:, None])
         apart = np.count_nonzero(gaps < 8 * radius, axis=1) == 1
         nodes = np.add.outer(places[apart], offsets)
         self.work += nodes.size * self._cost
         visits = np.concatenate([self._whole.visits(some) for some in self._pieces(nodes.ravel())])
-        residues: Complexes = (
-            visits.reshape(*nodes.shape, self._whole.size) * offsets[:, None] / count
-        )
+        residues = visits.reshape(*nodes.shape, self._whole.size)
+        residues *= offsets[:, None] / count
         return Poles(places[apart], residues, offsets), np.append(lost, places[~apart])
 
     def _pieces(self, seeds: Complexes) -> list[Complexes]:

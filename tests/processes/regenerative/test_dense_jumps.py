@@ -8,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 import statespace
-from statespace.numerics.masses import gathering, meeting, remainder
+from statespace.numerics.masses import gathering, grid, meeting, remainder
 from tests.support.checks import assert_covers
 
 
@@ -99,10 +99,11 @@ def test_empirical_lives_that_race_a_rare_shock(decimals, time):
 
 
 def test_the_double_poles_of_the_paths_with_one_shock(monkeypatch):
-    """The lists are barred, as they would be for more lives or a later time."""
+    """The lists and the grid are barred, as they would be for lives with more decimals."""
+    monkeypatch.setattr(grid.Grid, "reaches", lambda *_: False)
     monkeypatch.setattr(gathering.Gathering, "response", lambda _, __, asked: asked.unknown())
     monkeypatch.setattr(remainder, "response", lambda _, asked, *__: asked.unknown())
     monkeypatch.setattr(meeting, "response", lambda _, __, t, *___: (0 * t, t * math.inf))
-    values, time = (21.38 + 1e-3 * math.e, 10 * math.pi, 37.7 + 1e-2 * math.sqrt(2), 44.04), 1000.0
-    found = shocked(values, 1e-3, 3).failure_frequency(time)
-    assert_covers(found, shocked_frequency(values, 1e-3, 3, time), 1e-6, 1e-10)
+    values, time = tuple(np.random.default_rng(2).uniform(20, 50, 12).round(2).tolist()), 561.234
+    found = shocked(values, 1e-4, 3).failure_frequency(time)
+    assert_covers(found, shocked_frequency(values, 1e-4, 3, time), 1e-6, 1e-10)
