@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from itertools import product
 from typing import TYPE_CHECKING, NamedTuple, NoReturn
 
 import numpy as np
@@ -13,6 +14,8 @@ import numpy as np
 from statespace.arrays import EPS, Floats
 from statespace.distributions import ageing, quantiles
 from statespace.distributions.added import Added
+from statespace.distributions.combined import Mixture, shifted
+from statespace.distributions.discrete import fixed
 from statespace.distributions.law import Breakpoint, at_most_one
 from statespace.distributions.timer import SAME, Timer
 from statespace.errors import LimitError
@@ -79,6 +82,12 @@ class Crowded(Added):
     def time_scale(self) -> float:
         return max(part.time_scale() for part in self.parts)
 
+    def _inverse_below(self, p: Floats) -> Floats:
+        return super()._inverse_below(p) if p.any() else p + self.support()[0]
+
+    def _inverse_above(self, q: Floats) -> Floats:
+        return super()._inverse_above(q) if q.any() else q + self.support()[1]
+
     def atoms(self) -> tuple[Floats, Floats]:
         _refuse()
 
@@ -101,7 +110,7 @@ class Crowded(Added):
     def _sums(self) -> list[_Blurred | Crowd]:
         """The continuous ones come first, as the others may then need fewer digits."""
         smooth = [_Blurred(chance, points, rest) for chance, points, rest in self.cases if rest]
-        return [*smooth, *(_crowd(case) for case in self.cases if not case.rest)]
+        return [*smooth, *(crowd(case) for case in self.cases if not case.rest)]
 
     @cached_property
     def _never(self) -> Result:
@@ -121,7 +130,24 @@ class Crowded(Added):
         return at_most_one(stack([at(time) for time in times.tolist()]))
 
 
-def _crowd(case: Case) -> Crowd:
+def routes(law: Timer) -> list[tuple[float, tuple[Timer, ...]]]:
+    """The law as a choice among sums of times that are not crowded: each chance and its times."""
+    if not law.crowded:
+        return [(1.0, (law,))]
+    if isinstance(law, Mixture):
+        pairs = zip(law.weights, law.parts, strict=True)
+        return [(w * chance, parts) for w, each in pairs for chance, parts in routes(each)]
+    assert isinstance(law, Crowded)
+    found = []
+    for choice in product(*map(routes, law.parts)):
+        parts = [part for _, some in choice for part in some]
+        first, *others = [part for part in parts if part.fixed_time() is None] or [fixed(0.0)]
+        first = shifted(first, sum(part.fixed_time() or 0.0 for part in parts))
+        found.append((math.prod(chance for chance, _ in choice), (first, *others)))
+    return found
+
+
+def crowd(case: Case) -> Crowd:
     from statespace.numerics.crowds import Crowd
 
     laws = [Points(np.zeros(1), np.array([case.chance]))]
@@ -137,8 +163,8 @@ def _crowd(case: Case) -> Crowd:
 
 def _refuse() -> NoReturn:
     raise LimitError(
-        "a sum() of mixtures and empirical laws has too many cases to list, as this measure or its "
-        "simulation needs. Use fewer values or decimals, or fit a named distribution to them."
+        "a sum() of mixtures and empirical laws has too many cases to list, as this measure "
+        "needs. Use fewer values or decimals, or fit a named distribution to them."
     )
 
 

@@ -2,7 +2,8 @@
 
 The sum is worked out on a fine grid, which is cut into panels by probability. On each panel the
 stand-in has the same first 12 moments: as a polynomial density, or where that would not be
-positive, as the atoms of Gauss's rule. So it gives any smooth function the same mean.
+positive, as the atoms of Gauss's rule. So it gives any smooth function the same mean. Panels also
+end where a rival timer is due, and the chances on either side of that are the sum's own.
 """
 
 from __future__ import annotations
@@ -10,7 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -20,11 +21,13 @@ from statespace.arrays import EPS, Floats, Ints
 from statespace.distributions.closed_form import closed
 from statespace.distributions.combined import mixture
 from statespace.distributions.continuous import Continuous
-from statespace.distributions.crowded import Crowded
+from statespace.distributions.crowded import Case, Crowded, crowd
 from statespace.distributions.discrete import discrete, fixed
 from statespace.distributions.law import Breakpoint, Law
 from statespace.distributions.sums import total
 from statespace.distributions.timer import Timer
+from statespace.numerics.aim import TOLERANCE, Aim
+from statespace.numerics.crowds import Crowd
 from statespace.numerics.tally import Points, Tally, gridded
 from statespace.result import Result
 
@@ -34,12 +37,17 @@ _SHIFTS = 0.5, 0.2, 0.85, 0.6, 0.35  # of the first edge, in spacings
 _MOST_CELLS, _MOST_WORK = 2**20, 1e9
 _MOMENTS = 12
 _FEW = 40  # atoms, which need no stand-in
+_MOST_DUES = 64
+_BEFORE = 1 - 1e-13
+_ONSET = np.array([1e-12, 1e-8, 1e-5, 1e-3, 0.03, 0.3])  # chances of the continuous part
 _NODES, _WEIGHTS = legendre.leggauss(_MOMENTS)
 
 
 @lru_cache(maxsize=16)
-def stand_ins(law: Law) -> Sequence[Law]:
-    """The finest, then others that share no grid or panel with it. Other laws stay as they are."""
+def stand_ins(law: Law, dues: tuple[float, ...], lumped: bool) -> Sequence[Law]:
+    """The finest, then others that share no grid with it, and no edge but those for the times at
+    which rivals are due. If `lumped`, they have atoms alone where the sum has. Other laws stay as
+    they are."""
     if not law.crowded:
         return [law] * _COUNT
     assert isinstance(law, Timer)
@@ -47,13 +55,17 @@ def stand_ins(law: Law) -> Sequence[Law]:
     assert isinstance(crowded, Crowded)
     weights = [case.chance for case in crowded.cases] + [float(law.above(math.inf))]
     cases = [
-        [total([each, case.rest or fixed(0.0)]) for each in _of_points(case.points)]
+        [
+            total([each, case.rest or fixed(0.0)])
+            for each in _of_points(case, np.array(dues), lumped)
+        ]
         for case in crowded.cases
     ]
     return [mixture(weights, [*laws, fixed(math.inf)]) for laws in zip(*cases, strict=True)]
 
 
-def _of_points(laws: Sequence[Points]) -> list[Timer]:
+def _of_points(case: Case, dues: Floats, lumped: bool) -> list[Timer]:
+    laws = case.points
     if math.prod(len(law.times) for law in laws) <= _FEW:
         return [total([discrete(*law) for law in laws])] * _COUNT
     laws = sorted(laws, key=lambda law: -len(law.times))
@@ -61,12 +73,51 @@ def _of_points(laws: Sequence[Points]) -> list[Timer]:
     first, last = tally.support
     cells = min(_MOST_CELLS, _MOST_WORK / (1 + sum(len(law.times) for law in laws[1:])))
     fine, coarse = (gridded(laws, (last - first) * each / cells, math.inf) for each in (1, 1.7))
-    panels = [*map(_panels, [fine, *[coarse] * (_COUNT - 1)], _SPACINGS, _SHIFTS)]
+    grids = [fine, *[coarse] * (_COUNT - 1)]
+    if case.rest:
+        early = case.rest.inverse_below(_ONSET)
+        dues = np.subtract.outer(dues, np.union1d(case.rest.corners(), early)).ravel()
+    dues = np.unique(dues[(first <= dues) & (dues <= last)] if len(dues) <= _MOST_DUES else [])
+    if len(dues) and not case.rest:
+        grids = _pinned(grids, crowd(case._replace(chance=1.0)), dues)
+    panels = [*map(partial(_panels, dues), grids, _SPACINGS, _SHIFTS)]
+    if lumped and not case.rest:
+        return [_lumps(each, _MOMENTS // 2) for each in panels]
     finest, *others = map(_fitted, panels)
     unseen = _unseen(fine, finest, tally.lattice[1] if tally.lattice else 0.0)
-    rough = [_atoms([_gauss(panel, 3) for _, panel in each]) for each in panels[1:]]
+    rough = [_lumps(each, 5 if case.rest and len(dues) else 3) for each in panels[1:]]
     share = min(2 * unseen / rough[0].atoms()[1].max(), 0.5)
     return [finest, *(mixture([1 - share, share], p) for p in zip(others, rough, strict=True))]
+
+
+def _pinned(grids: list[Points], exact: Crowd, dues: Floats) -> list[Points]:
+    """With the exact chances before and after each due time, and the rest on it. In all but the
+    first, they are moved by a share of their errors."""
+    for count, due in enumerate(dues.tolist()):
+        before, by, after, since = (
+            exact.tail(time, below, Aim(TOLERANCE / 10), Result(0.0))
+            for below, times in ((True, (due * _BEFORE, due)), (False, (due, due * _BEFORE)))
+            for time in times
+        )
+        on = min(by - before, since - after, key=lambda each: each.error)
+        tied, doubt = on.value * (on.value > on.error), min(on.error / 2, before.value, after.value)
+        signs = 0, 1, (-1) ** count, -1, -((-1) ** count)
+        grids = [
+            _pin(grid, due, before.value + sign * doubt / 4, tied, after.value - sign * doubt / 4)
+            for grid, sign in zip(grids, signs, strict=True)
+        ]
+    return grids
+
+
+def _pin(grid: Points, due: float, before: float, tied: float, after: float) -> Points:
+    early, late = (
+        np.clip(chance - np.append(0.0, np.cumsum(masses)[:-1]), 0.0, masses)
+        for chance, masses in ((before, grid.masses), (after, grid.masses[::-1]))
+    )
+    times = np.minimum(grid.times, due * _BEFORE), [due], np.maximum(grid.times, due / _BEFORE)
+    masses = np.concatenate([early, [tied], late[::-1]])
+    found, place = np.unique(np.concatenate(times)[masses > 0], return_inverse=True)
+    return Points(found, np.bincount(place, masses[masses > 0]).astype(float))
 
 
 def _unseen(grid: Points, finest: Timer, step: float) -> float:
@@ -87,14 +138,16 @@ Panel = tuple[Floats, Points]
 """Its two ends, and the points between them."""
 
 
-def _panels(grid: Points, spacing: float, shift: float) -> list[Panel]:
+def _panels(dues: Floats, grid: Points, spacing: float, shift: float) -> list[Panel]:
     """Even in the bulk. In the tails each holds a far smaller share than the last."""
     scores = 3 * np.sinh(spacing * (np.arange(-33, 33) + shift) / 3)
     tails = np.array([math.erfc(abs(score) / math.sqrt(2)) / 2 for score in scores])
     early = np.searchsorted(np.cumsum(grid.masses), tails[scores < 0])
     late = np.searchsorted(np.cumsum(grid.masses[::-1]), tails[scores > 0])
-    cuts = np.unique([0, *early, *len(grid.times) - late, len(grid.times)])
+    beside = np.array([grid.times.searchsorted(dues), grid.times.searchsorted(dues, "right")])
+    cuts = np.unique([0, *early, *len(grid.times) - late, *beside.ravel(), len(grid.times)])
     ends = np.concatenate([grid.times[:1], (grid.times[1:] + grid.times[:-1]) / 2, grid.times[-1:]])
+    ends[beside] = dues
     return [(ends[[a, b]], Points(grid.times[a:b], grid.masses[a:b])) for a, b in pairwise(cuts)]
 
 
@@ -114,6 +167,10 @@ def _fitted(panels: list[Panel]) -> Timer:
         return _atoms(lumps) if lumps else Polynomials(np.array(ends), np.array(terms))
     smooth = Polynomials(np.array(ends), np.array(terms) / (1 - lumped))
     return mixture([1 - lumped, lumped], [smooth, _atoms(lumps)])
+
+
+def _lumps(panels: list[Panel], count: int) -> Timer:
+    return _atoms([_gauss(points, count) for _, points in panels])
 
 
 def _atoms(lumps: list[Points]) -> Timer:

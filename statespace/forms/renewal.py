@@ -70,12 +70,10 @@ def prepare(binder: Binder, written: Written, options: Options) -> Callable[[], 
         events = {key: Event(_EVENTS[key], each.text, each.place) for key, each in written.items()}
         graph = unit_graph(unit, events)
         standard = _standard(unit, list(binder.spec.rewards))
-        if any(law.crowded for law in (unit.life, unit.repair, unit.first_life) if law):
-            from statespace.processes.regenerative.smoothed import SmoothedRenewal
+        if unit.crowded:
+            from statespace.processes.regenerative.crowded import CrowdedRenewal
 
-            return Built(
-                lambda tolerance: SmoothedRenewal(unit, tolerance, events), graph, standard
-            )
+            return Built(lambda tolerance: CrowdedRenewal(unit, tolerance, events), graph, standard)
         return Built(lambda tolerance: RenewalProcess(unit, tolerance, graph), graph, standard)
 
     return build

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 from typing import Any, TypeVar
 
@@ -36,6 +36,10 @@ def selected(edges: E, keep: Any) -> E:
     return type(edges)(*(getattr(edges, field.name)[keep] for field in fields(edges)))
 
 
+def renumbered(edges: E, number: Callable[[Ints], Ints]) -> E:
+    return replace(edges, source=number(edges.source), target=number(edges.target))
+
+
 def product(
     binder: Binder,
     around: Surroundings,
@@ -50,9 +54,7 @@ def product(
     every = np.arange(size, dtype=np.int32)
 
     def placed(edges: E, layer: int) -> E:
-        return replace(
-            edges, source=edges.source * count + layer, target=edges.target * count + layer
-        )
+        return renumbered(edges, lambda states: states * count + layer)
 
     parts = [placed(edges, layer) for layer, edges in enumerate(rated)]
     for source, target, event, rate in around.moves:
@@ -77,16 +79,11 @@ def reachable_part(graph: StateGraph) -> StateGraph:
     kept = graph.links.reachable(graph.initial > 0)
     if kept.all():
         return graph
-    number = (np.cumsum(kept) - 1).astype(np.int32)
-
-    def renumbered(edges: E) -> E:
-        edges = selected(edges, kept[edges.source])
-        return replace(edges, source=number[edges.source], target=number[edges.target])
-
+    number = (np.cumsum(kept) - 1).astype(np.int32).take
     return replace(
         graph,
         states=graph.states[kept],
-        edges=renumbered(graph.edges),
-        timed=renumbered(graph.timed),
+        edges=renumbered(selected(graph.edges, kept[graph.edges.source]), number),
+        timed=renumbered(selected(graph.timed, kept[graph.timed.source]), number),
         initial=graph.initial[kept],
     )

@@ -71,7 +71,7 @@ def restarts(graph: StateGraph) -> list[tuple[int, int, tuple[int, int]]]:
     Each is given once, as the two timers' events and the move's two states.
     """
     timed, edges = graph.timed, graph.edges
-    own = np.flatnonzero(_of_kind(graph, ClockKind.OWN) & ~_of_length_zero(graph))
+    own = np.flatnonzero(of_kind(graph, ClockKind.OWN) & ~_of_length_zero(graph))
     if not len(own):
         return []
     timers: dict[int, dict[int, int]] = defaultdict(dict)
@@ -90,7 +90,7 @@ def restarts(graph: StateGraph) -> list[tuple[int, int, tuple[int, int]]]:
 def immediate_edges(graph: StateGraph) -> Bools:
     """The timed edges that fire on entry: in each state, those of the first timer of length 0."""
     timed = graph.timed
-    zero = _of_length_zero(graph) & ~_of_kind(graph, ClockKind.KERNEL)
+    zero = _of_length_zero(graph) & ~of_kind(graph, ClockKind.KERNEL)
     edges = np.flatnonzero(zero)[np.argsort(-timed.event[zero], kind="stable")]
     first = np.full(graph.size, -1)
     first[timed.source[edges]] = timed.clock[edges]
@@ -100,7 +100,7 @@ def immediate_edges(graph: StateGraph) -> Bools:
 def endless_loop(graph: StateGraph) -> Ints:
     """The timed edges of a set of states that is never left, and in which no time passes."""
     timed = graph.timed
-    drawn = _of_kind(graph, ClockKind.KERNEL) & (timed.probability > 0)
+    drawn = of_kind(graph, ClockKind.KERNEL) & (timed.probability > 0)
     instant = immediate_edges(graph) | (drawn & _of_length_zero(graph))
     if not instant.any():
         return np.zeros(0, dtype=np.intp)
@@ -125,5 +125,6 @@ def _of_length_zero(graph: StateGraph) -> Bools:
     return np.array([law.fixed_time() == 0 for law in graph.laws], dtype=bool)[graph.timed.law]
 
 
-def _of_kind(graph: StateGraph, kind: ClockKind) -> Bools:
+def of_kind(graph: StateGraph, kind: ClockKind) -> Bools:
+    """The timed edges on such clocks."""
     return np.array([clock.kind is kind for clock in graph.clocks], dtype=bool)[graph.timed.clock]

@@ -59,6 +59,16 @@ class Unit:
     stationary: bool = False
     repairing: bool = False
 
+    @property
+    def crowded(self) -> bool:
+        return any(law.crowded for law in (self.life, self.repair, self.first_life) if law)
+
+    @property
+    def sure_to_fail(self) -> bool:
+        """Whether every up spell ends in an ordinary failure."""
+        lives = [law for law in (self.life, self.first_life) if law]
+        return not self.catastrophe_rate and not any(law.above(np.inf) for law in lives)
+
     def starts(self) -> dict[Phase, tuple[float, Timer]]:
         """The phases that it may start in, each with its probability and the time left in it."""
         if self.repairing:

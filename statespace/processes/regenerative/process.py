@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
@@ -36,9 +35,9 @@ def timed_process(
     try:
         if not any(law.crowded for law in graph.laws):
             return Regenerative(graph, tolerance, otherwise)
-        from statespace.processes.regenerative.smoothed import Smoothed
+        from statespace.processes.regenerative.crowded import crowded_process
 
-        return Smoothed(graph.laws, lambda laws: Regenerative(replace(graph, laws=laws), tolerance))
+        return crowded_process(graph, tolerance)
     except SeveralClocks as error:
         if otherwise is None:
             raise

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -71,7 +71,12 @@ class Race:
 
     def end(self, floor: float = TINY) -> float:
         """An age that is reached with a probability of at most `floor`."""
-        return min((float(timer.inverse_above(floor)) for timer in self.timers), default=math.inf)
+        return self._end(floor)
+
+    @cached_property
+    def _end(self) -> Callable[[float], float]:
+        timers = self.timers
+        return cache(lambda q: min((float(t.inverse_above(q)) for t in timers), default=math.inf))
 
     def factors(self, ages: Floats, grain: float = 0.0) -> Floats:
         """The probability of way 0 and the densities of the others, by age and way.

@@ -24,6 +24,7 @@ from statespace.processes.process import Accrual
 from statespace.processes.regenerative.counts import Counts, suffices
 from statespace.processes.regenerative.course import Course
 from statespace.processes.regenerative.process import Regenerative
+from statespace.processes.regenerative.stages import staged
 from statespace.processes.regenerative.timeline import over_time
 from statespace.result import DEFAULT_TOLERANCE, Default, Result, better, by_time, derived
 
@@ -41,14 +42,16 @@ class RenewalProcess(Regenerative):
     def __init__(
         self, unit: Unit, tolerance: float = DEFAULT_TOLERANCE, graph: StateGraph | None = None
     ) -> None:
-        super().__init__(graph or unit_graph(unit), tolerance)
+        super().__init__(staged(graph or unit_graph(unit)), tolerance)
         self.unit = unit
         self.kind = (
             "renewal process" if unit.repair.fixed_time() == 0 else "alternating renewal process"
         )
         self._goal = TOLERANCE if isinstance(tolerance, Default) else tolerance
         self._cycles = cache(self._new_cycles)
-        self._counting = cache(lambda most: Regenerative(unit_graph(unit, most=most), tolerance))
+        self._counting = cache(
+            lambda most: Regenerative(staged(unit_graph(unit, most=most)), tolerance)
+        )
 
     def down(self, times: Floats) -> Result:
         """The probability of being down at each time."""
@@ -68,8 +71,7 @@ class RenewalProcess(Regenerative):
     def recoverable(self, times: Floats) -> Result:
         """P(up at t, and this up spell ends in an ordinary failure)."""
         unit = self.unit
-        lives = [law for law in (unit.life, unit.first_life) if law]
-        if not unit.catastrophe_rate and not any(law.above(math.inf) for law in lives):
+        if unit.sure_to_fail:
             return self.at(Accrual(self.up), times)
         ends = [s.race.end() for s in self.course.stretches if s.race.timers]
         longest = min(max(ends, default=0.0), 700 / (unit.catastrophe_rate or 1e-300))
@@ -126,6 +128,8 @@ class RenewalProcess(Regenerative):
     def _tail(self, count: int, times: Floats, within: bool, level: float = math.nan) -> Result:
         """P(at most `count` failures by t), or else P(more). Given a `level`, it is enough to
         tell on which side of that the answer lies."""
+        if self.unit.crowded:
+            return self._summed(count, times, within)
         if self._counts.discrete:
             return self._counts.of_discrete(count, times, within, Aim(self._goal, level))
         few = 1 if self._measured and self.unit.catastrophe_rate else _FEW
@@ -176,7 +180,8 @@ class RenewalProcess(Regenerative):
     @cached_property
     def _measured(self) -> bool:
         """Whether a time has so many atoms that their sums soon crowd."""
-        return any(len(law.atoms()[0]) >= _FEW for law in (self.unit.life, self.unit.repair))
+        laws = self.unit.life, self.unit.repair
+        return self.unit.crowded or any(len(law.atoms()[0]) >= _FEW for law in laws)
 
     @cached_property
     def _closed(self) -> bool:

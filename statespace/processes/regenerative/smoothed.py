@@ -4,18 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from statespace.arrays import Floats
+from statespace.distributions.adapted import as_timer
+from statespace.distributions.crowded import routes
 from statespace.distributions.law import Breakpoint, Law
 from statespace.distributions.stand_ins import stand_ins
-from statespace.graphs.graph import Event
+from statespace.expressions.terms import Term
+from statespace.graphs.graph import Event, StateGraph
 from statespace.graphs.renewal import Unit, unit_graph
 from statespace.numerics.aim import TOLERANCE
-from statespace.processes.process import Process
+from statespace.numerics.chain import Chain
+from statespace.processes.process import Accrual, Process
 from statespace.processes.regenerative.renewal import RenewalProcess
+from statespace.processes.regenerative.stages import crowded_edges, rivals
 from statespace.result import DEFAULT_TOLERANCE, Result, derived
 
 T = TypeVar("T")
@@ -69,44 +75,95 @@ def _asking(name: str, tolerance: float = DEFAULT_TOLERANCE) -> Any:
 
 
 class Smoothed(_Versions[Process], Process):
-    """`build` gives the process that has other laws in the place of these."""
+    """`build` gives the process that has the stand-ins in the place of the graph's laws.
 
-    def __init__(self, laws: Sequence[Law], build: Callable[[list[Any]], Process]) -> None:
-        sets = [list(each) for each in zip(*map(stand_ins, laws), strict=True)]
-        super().__init__([*map(build, sets)], dict(zip(sets[0], laws, strict=True)))
+    A rate at a time leaves out what happens at that instant, which a stand-in's density would smear
+    into it. So where point masses can lead to a crowded sum, rates come from `lumped` ones.
+    """
+
+    def __init__(
+        self, graph: StateGraph, build: Callable[[Mapping[Law, Any]], Process], lumped: bool = False
+    ) -> None:
+        dues = {t for law in rivals(graph) if not law.crowded for t in law.corners().tolist()}
+        sets = zip(*(stand_ins(law, tuple(dues), lumped) for law in graph.laws), strict=True)
+        tables = [dict(zip(graph.laws, each, strict=True)) for each in sets]
+        super().__init__([*map(build, tables)], {own: law for law, own in tables[0].items()})
         self.kind, self.up = self.versions[0].kind, self.versions[0].up
+        self._graph, self._lumped = graph, cache(lambda: Smoothed(graph, build, True))
 
     long_run, alternating = _asking("long_run"), _asking("alternating")
     total_until, discounted = _asking("total_until"), _asking("discounted")
-    at, total = _asking("at"), _asking("total")
     mission, uptime_offset = _asking("mission", TOLERANCE), _asking("uptime_offset")
-    passage, outage = _asking("passage"), _asking("outage")
-    residual_outage = _asking("residual_outage")
+    total, residual_outage = _asking("total"), _asking("residual_outage")
+
+    def at(self, accrual: Accrual, times: Floats) -> Result:
+        sudden = (accrual.failures or accrual.amounts) and self._sudden(None)
+        found: Result = (self._lumped() if sudden else self).ask(lambda p: p.at(accrual, times))
+        return found
+
+    def passage(self, target: Term, avoid: Term | None = None, start: Term | None = None) -> Any:
+        return self._law(lambda each: each.passage(target, avoid, start), self._sudden(start))
+
+    def outage(self) -> Any:
+        return self._law(lambda each: each.outage(), True)
+
+    def _law(self, question: Callable[[Process], Any], sudden: bool) -> Any:
+        found = self.ask(question)
+        if sudden and isinstance(found, SmoothedLaw):
+            found.lumped = cache(lambda: self._lumped().ask(question))
+        return found
+
+    def _sudden(self, start: Term | None) -> bool:
+        graph, timed = self._graph, self._graph.timed
+        if graph.stationary and start is None:
+            return False
+        atomic = np.array([_has_atoms(law) for law in graph.laws])[timed.law]
+        moves = Chain.from_edges(graph.size, timed.source, timed.target, 1.0 * atomic)
+        reached = moves.reachable((graph.start_at(start) if start else graph.initial) > 0)
+        return bool(np.any(reached[timed.source] & atomic & crowded_edges(graph)))
+
+
+def _has_atoms(law: Law) -> bool:
+    return any(
+        all(np.isfinite(part.atoms()[0]).any() for part in parts)
+        for _, parts in routes(as_timer(law))
+    )
 
 
 class SmoothedRenewal(Smoothed):
     """It answers as `RenewalProcess` does."""
 
     def __init__(self, unit: Unit, tolerance: float, written: dict[str, Event]) -> None:
-        self.unit = unit
-        keys = [key for key in ("life", "repair", "first_life") if getattr(unit, key)]
-
-        def build(laws: list[Any]) -> Process:
-            own = replace(unit, **dict(zip(keys, laws, strict=True)))
+        def build(table: Mapping[Law, Any]) -> Process:
+            laws = {key: getattr(unit, key) for key in ("life", "repair", "first_life")}
+            own = replace(unit, **{key: table.get(law, law) for key, law in laws.items()})
             return RenewalProcess(own, tolerance, unit_graph(own, written))
 
-        super().__init__([getattr(unit, key) for key in keys], build)
+        super().__init__(unit_graph(unit), build)
 
     at_most, spares = _asking("at_most", TOLERANCE), _asking("spares")
     recoverable = _asking("recoverable")
 
 
 class SmoothedLaw(_Versions[Law], Law):
+    """Its density comes from the law that `lumped` gives, if there is one."""
+
+    lumped: Callable[[], SmoothedLaw] | None = None
+
     cdf, survival = _asking("cdf", TOLERANCE), _asking("survival", TOLERANCE)
-    density, hazard = _asking("density", TOLERANCE), _asking("hazard", TOLERANCE)
     quantile, decay_rate = _asking("quantile", TOLERANCE), _asking("decay_rate")
     moment, std = _asking("moment"), _asking("std")
     exponential_distance = _asking("exponential_distance")
+
+    def density(self, times: Floats) -> Result:
+        return self._rate(lambda law: law.density(times))
+
+    def hazard(self, times: Floats) -> Result:
+        return self._rate(lambda law: law.hazard(times))
+
+    def _rate(self, question: Callable[[Law], Result]) -> Result:
+        found: Result = (self.lumped() if self.lumped else self).ask(question, TOLERANCE)
+        return found
 
     def ageing(self) -> Result:
         return self.versions[0].ageing()

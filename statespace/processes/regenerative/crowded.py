@@ -1,0 +1,178 @@
+"""A process with a crowded sum among its times, solved in stages or with stand-ins.
+
+Stages are exact, but their point masses grow in number with the time. Stand-ins serve what changes
+slowly with the time drawn, as all does after some draws. Where one falls short, the other is tried.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from statespace.arrays import NEGLIGIBLE, Bools, Floats
+from statespace.distributions.adapted import as_timer
+from statespace.distributions.crowded import routes
+from statespace.distributions.law import Breakpoint, Law
+from statespace.errors import AccuracyError, LimitError
+from statespace.graphs.graph import Event, StateGraph
+from statespace.graphs.renewal import Unit, unit_graph
+from statespace.processes.process import Accrual, Process
+from statespace.processes.regenerative.process import Regenerative
+from statespace.processes.regenerative.renewal import RenewalProcess
+from statespace.processes.regenerative.smoothed import Smoothed, SmoothedRenewal
+from statespace.processes.regenerative.stages import rivals, staged
+from statespace.result import Default, Result, better, derived
+
+T = TypeVar("T")
+
+_DRAWS = 4  # of the longest sum, after which stand-ins go first
+
+
+def crowded_process(graph: StateGraph, tolerance: float) -> Process:
+    def build(table: Mapping[Law, Law]) -> Process:
+        return Regenerative(replace(graph, laws=[table[law] for law in graph.laws]), tolerance)
+
+    smoothed = partial(Smoothed, graph, build)
+    if rivals(graph):
+        return smoothed()
+    return _Crowded(Regenerative(staged(graph), tolerance), smoothed, graph, tolerance)
+
+
+class _Either(Generic[T]):
+    """The `smoothed` one is made when it is first needed. It goes first from the time `late`."""
+
+    def __init__(self, staged: T, smoothed: Callable[[], T], late: float, tolerance: float) -> None:
+        self._staged: Callable[[], T] = lambda: staged
+        self._smoothed: Callable[[], T] = cache(smoothed)
+        self._limits = self._late, self._tolerance = late, tolerance
+
+    def ask(self, question: Callable[[T], Any], time: float = 0.0) -> Any:
+        ways = self._staged, self._smoothed
+        first, second = ways[::-1] if time > self._late else ways
+        try:
+            found = question(first())
+        except (AccuracyError, LimitError):
+            return question(second())
+        if isinstance(found, Law):
+            other = question(second())
+            return other if other.crowded else _EitherLaw(found, lambda: other, *self._limits)
+        if found is not None and found.value is not None and self._short(found).any():
+            with suppress(AccuracyError, LimitError):
+                return better(found, question(second()))
+        return found
+
+    def over(self, question: Callable[[T, Floats], Result], times: Floats) -> Result:
+        """The other way is tried only at the times where the first fell short."""
+        values, errors = np.zeros(len(times)), np.full(len(times), math.inf)
+        late, short, used = times > self._late, np.ones(len(times), dtype=bool), []
+        turns = (self._staged, ~late), (self._smoothed, short), (self._staged, late)
+        for way, turn in turns:
+            if not len(chosen := np.flatnonzero(turn & short)):
+                continue
+            try:
+                found = question(way(), times[chosen])
+            except (AccuracyError, LimitError):
+                if turn is short and np.isinf(errors[chosen]).any():
+                    raise
+                continue
+            if found.value is None:
+                return found
+            taken = ~(found.error > errors[chosen])
+            values[chosen[taken]], errors[chosen[taken]] = found.value[taken], found.error[taken]
+            short[chosen] = self._short(found)
+            used += [found] * bool(taken.any())
+        whole = derived(values, errors, *used)
+        return replace(whole, note="") if whole.accurate else whole
+
+    def _short(self, found: Result) -> Bools:
+        goal = found.tolerance if isinstance(self._tolerance, Default) else self._tolerance
+        return np.asarray(found.error > np.maximum(goal * np.abs(found.value), NEGLIGIBLE))
+
+
+def _asking(name: str) -> Any:
+    def method(self: _Either[Any], *arguments: Any, **keywords: Any) -> Any:
+        return self.ask(lambda each: getattr(each, name)(*arguments, **keywords))
+
+    return method
+
+
+def _over_times(name: str) -> Any:
+    """The times are the last argument."""
+
+    def method(self: _Either[Any], *arguments: Any) -> Any:
+        *given, times = arguments
+        return self.over(lambda each, some: getattr(each, name)(*given, some), times)
+
+    return method
+
+
+class _Crowded(_Either[Any], Process):
+    def __init__(
+        self, staged: Process, smoothed: Callable[[], Process], graph: StateGraph, tolerance: float
+    ) -> None:
+        sums = [parts for law in graph.laws if law.crowded for _, parts in routes(as_timer(law))]
+        usual = [sum(float(part.inverse_below(0.5)) for part in parts) for parts in sums]
+        super().__init__(staged, smoothed, _DRAWS * max(usual, default=0.0), tolerance)
+        self.kind, self.up = staged.kind, staged.up
+
+    long_run, alternating = _asking("long_run"), _asking("alternating")
+    total_until, discounted = _asking("total_until"), _asking("discounted")
+    at, total = _over_times("at"), _over_times("total")
+    passage, outage = _asking("passage"), _asking("outage")
+    residual_outage, uptime_offset = _asking("residual_outage"), _asking("uptime_offset")
+
+    def mission(self, lengths: Floats, time: float | None) -> Result:
+        finite = time if time and time < math.inf else 0.0
+        found: Result = self.ask(lambda each: each.mission(lengths, time), finite)
+        return found
+
+
+class CrowdedRenewal(_Crowded):
+    """It answers as `RenewalProcess` does."""
+
+    def __init__(self, unit: Unit, tolerance: float, written: dict[str, Event]) -> None:
+        self.unit, graph = unit, unit_graph(unit, written)
+        process = RenewalProcess(unit, tolerance, graph)
+        super().__init__(
+            process, lambda: SmoothedRenewal(unit, tolerance, written), graph, tolerance
+        )
+
+    at_most = _over_times("at_most")
+
+    def spares(self, time: float, probability: float) -> Result:
+        found: Result = self.ask(lambda each: each.spares(time, probability), time)
+        return found
+
+    def recoverable(self, times: Floats) -> Result:
+        """The end of a stage is not that of the spell."""
+        sure = self.unit.sure_to_fail
+        found: Result = (
+            self.at(Accrual(self.up), times) if sure else self._smoothed().recoverable(times)
+        )
+        return found
+
+
+class _EitherLaw(_Either[Law], Law):
+    cdf, survival = _over_times("cdf"), _over_times("survival")
+    density, hazard = _over_times("density"), _over_times("hazard")
+    quantile, decay_rate = _asking("quantile"), _asking("decay_rate")
+    moment, std = _asking("moment"), _asking("std")
+    exponential_distance = _asking("exponential_distance")
+
+    def ageing(self) -> Result:
+        return self._smoothed().ageing()
+
+    def time_scale(self) -> float:
+        return self._smoothed().time_scale()
+
+    def atoms(self) -> tuple[Floats, Floats]:
+        return self._smoothed().atoms()
+
+    def breakpoints(self) -> tuple[Breakpoint, ...]:
+        return self._smoothed().breakpoints()
