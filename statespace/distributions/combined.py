@@ -6,18 +6,22 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from statespace.arrays import EPS, Floats
 from statespace.distributions import ageing, quadrature
-from statespace.distributions.delayed import Shifted
+from statespace.distributions.delayed import Shifted, after
 from statespace.distributions.discrete import Discrete, discrete, merged
 from statespace.distributions.law import Breakpoint, Law, at_most_one
 from statespace.distributions.quadrature import Rule
 from statespace.distributions.timer import CLOSED_FORM, SAME, Timer
+from statespace.numerics.tally import Points
 from statespace.result import Result, derived
+
+_AT_ONCE = 2**16  # numbers
 
 
 @dataclass(frozen=True)
@@ -38,14 +42,33 @@ class Mixture(Timer):
     def _mixed(self, of: Callable[[Timer], Any]) -> Any:
         return sum(w * of(part) for w, part in zip(self.weights, self.parts, strict=True))
 
+    @cached_property
+    def by_base(self) -> dict[Timer, Points]:
+        """The parts that differ only in their shift: those shifts, and their weights."""
+        found = defaultdict(list)
+        for weight, part in zip(self.weights, self.parts, strict=True):
+            base, shift = (part.base, part.shift) if isinstance(part, Shifted) else (part, 0.0)
+            found[base].append((shift, weight))
+        return {base: Points(*np.array(sorted(pairs)).T) for base, pairs in found.items()}
+
+    def _summed(self, function: Callable[[Timer, Floats], Floats], t: Floats, before: float) -> Any:
+        """As `_mixed`, for a function that has the value `before` until a part's shift."""
+        found = np.zeros(t.shape)
+        step = max(1, _AT_ONCE // max(t.size, 1))
+        for base, (shifts, weights) in self.by_base.items():
+            for some in (slice(k, k + step) for k in range(0, len(shifts), step)):
+                values = after(partial(function, base), t[..., None], shifts[some], before)
+                found += values @ weights[some]
+        return found
+
     def _below(self, t: Floats) -> Floats:
-        return np.asarray(np.minimum(self._mixed(lambda part: part.below(t)), 1.0))
+        return np.asarray(np.minimum(self._summed(Timer.below, t, 0.0), 1.0))
 
     def _above(self, t: Floats) -> Floats:
-        return np.asarray(np.minimum(self._mixed(lambda part: part.above(t)), 1.0))
+        return np.asarray(np.minimum(self._summed(Timer.above, t, 1.0), 1.0))
 
     def _pdf(self, t: Floats) -> Floats:
-        return np.asarray(self._mixed(lambda part: part.pdf(t)))
+        return np.asarray(self._summed(Timer.pdf, t, 0.0))
 
     def _shares(self, t: Floats) -> tuple[Floats, Floats]:
         """Each part's share of the survival, scaled by exp of the least cumulative hazard."""

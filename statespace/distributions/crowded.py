@@ -6,7 +6,6 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from itertools import product
 from typing import TYPE_CHECKING, NamedTuple, NoReturn
 
 import numpy as np
@@ -14,8 +13,6 @@ import numpy as np
 from statespace.arrays import EPS, Floats
 from statespace.distributions import ageing, quantiles
 from statespace.distributions.added import Added
-from statespace.distributions.combined import Mixture, shifted
-from statespace.distributions.discrete import fixed
 from statespace.distributions.law import Breakpoint, at_most_one
 from statespace.distributions.timer import SAME, Timer
 from statespace.errors import LimitError
@@ -128,23 +125,6 @@ class Crowded(Added):
             return found
 
         return at_most_one(stack([at(time) for time in times.tolist()]))
-
-
-def routes(law: Timer) -> list[tuple[float, tuple[Timer, ...]]]:
-    """The law as a choice among sums of times that are not crowded: each chance and its times."""
-    if not law.crowded:
-        return [(1.0, (law,))]
-    if isinstance(law, Mixture):
-        pairs = zip(law.weights, law.parts, strict=True)
-        return [(w * chance, parts) for w, each in pairs for chance, parts in routes(each)]
-    assert isinstance(law, Crowded)
-    found = []
-    for choice in product(*map(routes, law.parts)):
-        parts = [part for _, some in choice for part in some]
-        first, *others = [part for part in parts if part.fixed_time() is None] or [fixed(0.0)]
-        first = shifted(first, sum(part.fixed_time() or 0.0 for part in parts))
-        found.append((math.prod(chance for chance, _ in choice), (first, *others)))
-    return found
 
 
 def crowd(case: Case) -> Crowd:

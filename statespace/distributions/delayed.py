@@ -13,8 +13,13 @@ from statespace.distributions import ageing, approximation
 from statespace.distributions.discrete import fixed
 from statespace.distributions.law import Breakpoint, Law
 from statespace.distributions.quadrature import Rule
-from statespace.distributions.timer import SAME, Timer, swing
+from statespace.distributions.timer import SAME, Timer, Times, swing
 from statespace.result import Result, derived
+
+
+def after(function: Callable[[Floats], Floats], t: Floats, shift: Times, before: float) -> Floats:
+    """A function of the time since the shift, which has the value `before` until then."""
+    return np.where(t * (1 + SAME) >= shift, function(np.maximum(t - shift, 0.0)), before)
 
 
 @dataclass(frozen=True)
@@ -29,8 +34,7 @@ class Shifted(Timer):
         return self.base.accuracy
 
     def _after(self, function: Callable[[Floats], Floats], t: Floats, before: float) -> Floats:
-        begun = t * (1 + SAME) >= self.shift
-        return np.where(begun, function(np.maximum(t - self.shift, 0.0)), before)
+        return after(function, t, self.shift, before)
 
     def _below(self, t: Floats) -> Floats:
         return self._after(self.base.below, t, 0.0)

@@ -12,6 +12,7 @@ import numpy as np
 from statespace.arrays import Floats
 from statespace.distributions import ageing
 from statespace.distributions.functions import to_law
+from statespace.distributions.routes import has_many_cases
 from statespace.distributions.timer import Timer
 from statespace.errors import Mistake, suggestion
 from statespace.expressions.functions import PROBABILITY, TIME, TIMES, Numeric, Table
@@ -70,10 +71,10 @@ def prepare(binder: Binder, written: Written, options: Options) -> Callable[[], 
         events = {key: Event(_EVENTS[key], each.text, each.place) for key, each in written.items()}
         graph = unit_graph(unit, events)
         standard = _standard(unit, list(binder.spec.rewards))
-        if unit.crowded:
-            from statespace.processes.regenerative.crowded import CrowdedRenewal
+        if any(map(has_many_cases, graph.laws)):
+            from statespace.processes.regenerative.staged import StagedRenewal
 
-            return Built(lambda tolerance: CrowdedRenewal(unit, tolerance, events), graph, standard)
+            return Built(lambda tolerance: StagedRenewal(unit, tolerance, events), graph, standard)
         return Built(lambda tolerance: RenewalProcess(unit, tolerance, graph), graph, standard)
 
     return build

@@ -10,6 +10,7 @@ import numpy as np
 
 from statespace.arrays import EPS, Bools, Floats
 from statespace.distributions.law import Law
+from statespace.distributions.routes import has_many_cases
 from statespace.expressions.terms import Term
 from statespace.graphs.graph import StateGraph
 from statespace.numerics.chain import Mass
@@ -33,11 +34,11 @@ def timed_process(
     """If the graph's timers do not start and end together, `otherwise` is told why, and stands in.
     Without it, `SeveralClocks` is raised."""
     try:
-        if not any(law.crowded for law in graph.laws):
+        if not any(map(has_many_cases, graph.laws)):
             return Regenerative(graph, tolerance, otherwise)
-        from statespace.processes.regenerative.crowded import crowded_process
+        from statespace.processes.regenerative.staged import with_sums
 
-        return crowded_process(graph, tolerance)
+        return with_sums(graph, tolerance, otherwise)
     except SeveralClocks as error:
         if otherwise is None:
             raise

@@ -24,7 +24,7 @@ from statespace.processes.process import Accrual
 from statespace.processes.regenerative.counts import Counts, suffices
 from statespace.processes.regenerative.course import Course
 from statespace.processes.regenerative.process import Regenerative
-from statespace.processes.regenerative.stages import staged
+from statespace.processes.regenerative.stages import in_stages
 from statespace.processes.regenerative.timeline import over_time
 from statespace.result import DEFAULT_TOLERANCE, Default, Result, better, by_time, derived
 
@@ -42,7 +42,7 @@ class RenewalProcess(Regenerative):
     def __init__(
         self, unit: Unit, tolerance: float = DEFAULT_TOLERANCE, graph: StateGraph | None = None
     ) -> None:
-        super().__init__(staged(graph or unit_graph(unit)), tolerance)
+        super().__init__(graph or unit_graph(unit), tolerance)
         self.unit = unit
         self.kind = (
             "renewal process" if unit.repair.fixed_time() == 0 else "alternating renewal process"
@@ -50,7 +50,7 @@ class RenewalProcess(Regenerative):
         self._goal = TOLERANCE if isinstance(tolerance, Default) else tolerance
         self._cycles = cache(self._new_cycles)
         self._counting = cache(
-            lambda most: Regenerative(staged(unit_graph(unit, most=most)), tolerance)
+            lambda most: Regenerative(in_stages(unit_graph(unit, most=most)), tolerance)
         )
 
     def down(self, times: Floats) -> Result:

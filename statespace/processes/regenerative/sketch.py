@@ -15,6 +15,7 @@ from statespace.numerics.renewal import Equation
 from statespace.numerics.tally import binned
 from statespace.processes.process import Accrual, Process
 from statespace.processes.regenerative.process import Regenerative
+from statespace.processes.regenerative.staged import Staged
 from statespace.result import Result
 
 METHOD = "renewal equation on a grid"
@@ -31,6 +32,7 @@ def totals(process: Process, accrual: Accrual, last: float, steps: int) -> Resul
     The error is the gap to a grid half as fine, plus the masses that may lie on either side of a
     step's end. What accrues at once is left out.
     """
+    process = process.staged if isinstance(process, Staged) else process
     if not isinstance(process, Regenerative) or process.steady:
         return None
     if not 0 < process.course.size <= _MOST_EPOCHS:

@@ -11,8 +11,8 @@ import numpy as np
 
 from statespace.arrays import Floats
 from statespace.distributions.adapted import as_timer
-from statespace.distributions.crowded import routes
 from statespace.distributions.law import Breakpoint, Law
+from statespace.distributions.routes import routes
 from statespace.distributions.stand_ins import stand_ins
 from statespace.expressions.terms import Term
 from statespace.graphs.graph import Event, StateGraph
@@ -21,7 +21,7 @@ from statespace.numerics.aim import TOLERANCE
 from statespace.numerics.chain import Chain
 from statespace.processes.process import Accrual, Process
 from statespace.processes.regenerative.renewal import RenewalProcess
-from statespace.processes.regenerative.stages import crowded_edges, rivals
+from statespace.processes.regenerative.stages import rivals
 from statespace.result import DEFAULT_TOLERANCE, Result, derived
 
 T = TypeVar("T")
@@ -120,7 +120,8 @@ class Smoothed(_Versions[Process], Process):
         atomic = np.array([_has_atoms(law) for law in graph.laws])[timed.law]
         moves = Chain.from_edges(graph.size, timed.source, timed.target, 1.0 * atomic)
         reached = moves.reachable((graph.start_at(start) if start else graph.initial) > 0)
-        return bool(np.any(reached[timed.source] & atomic & crowded_edges(graph)))
+        crowded = np.array([law.crowded for law in graph.laws])[timed.law]
+        return bool(np.any(reached[timed.source] & atomic & crowded))
 
 
 def _has_atoms(law: Law) -> bool:
@@ -167,6 +168,9 @@ class SmoothedLaw(_Versions[Law], Law):
 
     def ageing(self) -> Result:
         return self.versions[0].ageing()
+
+    def has_moment(self, order: int) -> bool:
+        return self.versions[0].has_moment(order)
 
     def time_scale(self) -> float:
         return self.versions[0].time_scale()

@@ -1,4 +1,4 @@
-"""A graph in which each crowded sum runs part by part, with a copy of its states for each part.
+"""A graph in which each sum with many cases runs part by part, with a copy of its states for each part.
 
 That is exact where no other timer races the sum, as the next part then starts every timer afresh.
 """
@@ -14,9 +14,9 @@ import numpy as np
 
 from statespace.arrays import Bools, Floats, Ints
 from statespace.distributions.adapted import as_timer
-from statespace.distributions.crowded import routes
 from statespace.distributions.discrete import fixed
 from statespace.distributions.law import Law
+from statespace.distributions.routes import has_many_cases, routes
 from statespace.errors import Place
 from statespace.expressions.terms import Term
 from statespace.graphs import assembly, diagnosis
@@ -27,27 +27,28 @@ _ONWARD = Event("", "", Place("sum"))
 
 
 def rivals(graph: StateGraph) -> list[Law]:
-    """The laws of the timers that race a crowded sum."""
+    """The laws of the timers that race a sum with many cases."""
     timed, immediate = graph.timed, diagnosis.immediate_edges(graph)
     lasting = ~np.isin(timed.source, timed.source[immediate])
     running = lasting | diagnosis.of_kind(graph, ClockKind.SHARED)
     running &= ~immediate & ~diagnosis.of_kind(graph, ClockKind.KERNEL)
-    crowded = running & crowded_edges(graph)
+    summed = running & _long_sums(graph)
     clocks = np.full((2, graph.size), [[len(graph.clocks)], [-1]])
-    np.minimum.at(clocks[0], timed.source[crowded], timed.clock[crowded])
-    np.maximum.at(clocks[1], timed.source[crowded], timed.clock[crowded])
+    np.minimum.at(clocks[0], timed.source[summed], timed.clock[summed])
+    np.maximum.at(clocks[1], timed.source[summed], timed.clock[summed])
     low, high = clocks[:, timed.source]
     racing = running & (high >= 0) & ((timed.clock != low) | (timed.clock != high))
     return [graph.laws[law] for law in np.unique(timed.law[racing]).tolist()]
 
 
-def staged(graph: StateGraph) -> StateGraph:
-    """For a graph with no `rivals`. It is itself if nothing in it is crowded."""
-    return _Staging(graph).graph() if any(law.crowded for law in graph.laws) else graph
+def in_stages(graph: StateGraph) -> StateGraph:
+    """For a graph with no `rivals`. It is itself if it has no such sum."""
+    return _Staging(graph).graph() if any(has_many_cases(law) for law in graph.laws) else graph
 
 
-def crowded_edges(graph: StateGraph) -> Bools:
-    return np.array([law.crowded for law in graph.laws])[graph.timed.law]
+def _long_sums(graph: StateGraph) -> Bools:
+    """The timed edges that take one."""
+    return np.array([has_many_cases(law) for law in graph.laws])[graph.timed.law]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -69,7 +70,7 @@ class _Plan(NamedTuple):
 
 
 class _Staging:
-    """A copy has the key stage × size + state. The stage 0 has the states without a crowded sum,
+    """A copy has the key stage × size + state. The stage 0 has the states without such a sum,
     and those that choose among several plans, which are left at once."""
 
     def __init__(self, graph: StateGraph) -> None:
@@ -77,8 +78,8 @@ class _Staging:
         self._laws = {law: number for number, law in enumerate(graph.laws)}
         timed, regions = graph.timed, self._clocks.regions
         self._running: Bools = timed.clock == self._clocks.kit[timed.source, 0]
-        crowded = self._running & crowded_edges(graph)
-        self._split: Bools = np.isin(regions, regions[timed.source[crowded]])
+        summed = self._running & _long_sums(graph)
+        self._split: Bools = np.isin(regions, regions[timed.source[summed]])
         self._plans = self._chances()
         lengths = [len(plan.parts) for plan in self._plans]
         self._firsts = graph.size * (1 + np.cumsum([0, *lengths[:-1]]))
@@ -133,7 +134,9 @@ class _Staging:
         """Those out of each stage."""
         regions = self._clocks.regions
         rated, timed = self._copied(~self._split, 0)
-        idle = np.array([law.crowded for law in self._plain.laws])[timed.law]  # in vanishing states
+        idle = np.array([has_many_cases(law) for law in self._plain.laws])[
+            timed.law
+        ]  # in vanishing states
         yield rated, assembly.selected(timed, ~idle)
         for (plan, chances), first in zip(self._plans.items(), self._firsts.tolist(), strict=True):
             members = np.isin(regions, regions[chances > 0])

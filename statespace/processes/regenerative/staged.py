@@ -1,7 +1,7 @@
-"""A process with a crowded sum among its times, solved in stages or with stand-ins.
+"""A process whose sums have many cases, solved in stages or else with each sum as one time.
 
-Stages are exact, but their point masses grow in number with the time. Stand-ins serve what changes
-slowly with the time drawn, as all does after some draws. Where one falls short, the other is tried.
+Stages are exact, but their point masses grow in number with the time. A crowded sum as one time
+needs stand-ins. Those serve what changes slowly with the time drawn, as all does after some draws.
 """
 
 from __future__ import annotations
@@ -17,8 +17,9 @@ import numpy as np
 
 from statespace.arrays import NEGLIGIBLE, Bools, Floats
 from statespace.distributions.adapted import as_timer
-from statespace.distributions.crowded import routes
 from statespace.distributions.law import Breakpoint, Law
+from statespace.distributions.routes import routes
+from statespace.distributions.timer import Timer
 from statespace.errors import AccuracyError, LimitError
 from statespace.graphs.graph import Event, StateGraph
 from statespace.graphs.renewal import Unit, unit_graph
@@ -26,34 +27,40 @@ from statespace.processes.process import Accrual, Process
 from statespace.processes.regenerative.process import Regenerative
 from statespace.processes.regenerative.renewal import RenewalProcess
 from statespace.processes.regenerative.smoothed import Smoothed, SmoothedRenewal
-from statespace.processes.regenerative.stages import rivals, staged
+from statespace.processes.regenerative.stages import in_stages, rivals
 from statespace.result import Default, Result, better, derived
 
 T = TypeVar("T")
 
-_DRAWS = 4  # of the longest sum, after which stand-ins go first
+_DRAWS = 4  # of the longest crowded sum, after which stand-ins go first
 
 
-def crowded_process(graph: StateGraph, tolerance: float) -> Process:
+def with_sums(
+    graph: StateGraph, tolerance: float, otherwise: Callable[[str], Process] | None
+) -> Process:
     def build(table: Mapping[Law, Law]) -> Process:
         return Regenerative(replace(graph, laws=[table[law] for law in graph.laws]), tolerance)
 
-    smoothed = partial(Smoothed, graph, build)
+    def whole() -> Process:
+        crowded = any(law.crowded for law in graph.laws)
+        return Smoothed(graph, build) if crowded else Regenerative(graph, tolerance, otherwise)
+
     if rivals(graph):
-        return smoothed()
-    return _Crowded(Regenerative(staged(graph), tolerance), smoothed, graph, tolerance)
+        return whole()
+    return Staged(Regenerative(in_stages(graph), tolerance), whole, graph, tolerance)
 
 
 class _Either(Generic[T]):
-    """The `smoothed` one is made when it is first needed. It goes first from the time `late`."""
+    """Where one way falls short, the other is tried. The `whole` one is made when it is first
+    needed, and goes first from the time `late`."""
 
-    def __init__(self, staged: T, smoothed: Callable[[], T], late: float, tolerance: float) -> None:
-        self._staged: Callable[[], T] = lambda: staged
-        self._smoothed: Callable[[], T] = cache(smoothed)
-        self._limits = self._late, self._tolerance = late, tolerance
+    def __init__(self, staged: T, whole: Callable[[], T], late: float, tolerance: float) -> None:
+        self.staged = staged
+        self._whole: Callable[[], T] = cache(whole)
+        self._late, self._tolerance = late, tolerance
 
     def ask(self, question: Callable[[T], Any], time: float = 0.0) -> Any:
-        ways = self._staged, self._smoothed
+        ways = self._in_stages, self._whole
         first, second = ways[::-1] if time > self._late else ways
         try:
             found = question(first())
@@ -61,18 +68,19 @@ class _Either(Generic[T]):
             return question(second())
         if isinstance(found, Law):
             other = question(second())
-            return other if other.crowded else _EitherLaw(found, lambda: other, *self._limits)
+            law = _EitherLaw(found, lambda: other, self._late, self._tolerance)
+            return other if isinstance(other, Timer) else law
         if found is not None and found.value is not None and self._short(found).any():
             with suppress(AccuracyError, LimitError):
                 return better(found, question(second()))
         return found
 
     def over(self, question: Callable[[T, Floats], Result], times: Floats) -> Result:
-        """The other way is tried only at the times where the first fell short."""
+        """Each way is tried only at the times that are still short of their accuracy."""
         values, errors = np.zeros(len(times)), np.full(len(times), math.inf)
-        late, short, used = times > self._late, np.ones(len(times), dtype=bool), []
-        turns = (self._staged, ~late), (self._smoothed, short), (self._staged, late)
-        for way, turn in turns:
+        late, short = times > self._late, np.ones(len(times), dtype=bool)
+        used: list[Result] = []
+        for way, turn in (self._in_stages, ~late), (self._whole, short), (self._in_stages, late):
             if not len(chosen := np.flatnonzero(turn & short)):
                 continue
             try:
@@ -87,8 +95,11 @@ class _Either(Generic[T]):
             values[chosen[taken]], errors[chosen[taken]] = found.value[taken], found.error[taken]
             short[chosen] = self._short(found)
             used += [found] * bool(taken.any())
-        whole = derived(values, errors, *used)
-        return replace(whole, note="") if whole.accurate else whole
+        mended = derived(values, errors, *used)
+        return replace(mended, note="") if len(used) > 1 and mended.accurate else mended
+
+    def _in_stages(self) -> T:
+        return self.staged
 
     def _short(self, found: Result) -> Bools:
         goal = found.tolerance if isinstance(self._tolerance, Default) else self._tolerance
@@ -112,13 +123,13 @@ def _over_times(name: str) -> Any:
     return method
 
 
-class _Crowded(_Either[Any], Process):
+class Staged(_Either[Any], Process):
     def __init__(
-        self, staged: Process, smoothed: Callable[[], Process], graph: StateGraph, tolerance: float
+        self, staged: Process, whole: Callable[[], Process], graph: StateGraph, tolerance: float
     ) -> None:
         sums = [parts for law in graph.laws if law.crowded for _, parts in routes(as_timer(law))]
         usual = [sum(float(part.inverse_below(0.5)) for part in parts) for parts in sums]
-        super().__init__(staged, smoothed, _DRAWS * max(usual, default=0.0), tolerance)
+        super().__init__(staged, whole, _DRAWS * max(usual, default=math.inf), tolerance)
         self.kind, self.up = staged.kind, staged.up
 
     long_run, alternating = _asking("long_run"), _asking("alternating")
@@ -127,35 +138,32 @@ class _Crowded(_Either[Any], Process):
     passage, outage = _asking("passage"), _asking("outage")
     residual_outage, uptime_offset = _asking("residual_outage"), _asking("uptime_offset")
 
-    def mission(self, lengths: Floats, time: float | None) -> Result:
+    def mission(self, lengths: Floats, time: float | None) -> Any:
         finite = time if time and time < math.inf else 0.0
-        found: Result = self.ask(lambda each: each.mission(lengths, time), finite)
-        return found
+        return self.ask(lambda each: each.mission(lengths, time), finite)
 
 
-class CrowdedRenewal(_Crowded):
+class StagedRenewal(Staged):
     """It answers as `RenewalProcess` does."""
 
     def __init__(self, unit: Unit, tolerance: float, written: dict[str, Event]) -> None:
         self.unit, graph = unit, unit_graph(unit, written)
-        process = RenewalProcess(unit, tolerance, graph)
-        super().__init__(
-            process, lambda: SmoothedRenewal(unit, tolerance, written), graph, tolerance
-        )
+        plain = partial(RenewalProcess, unit, tolerance)
+
+        def whole() -> Process:
+            return SmoothedRenewal(unit, tolerance, written) if unit.crowded else plain(graph)
+
+        super().__init__(plain(in_stages(graph)), whole, graph, tolerance)
 
     at_most = _over_times("at_most")
 
-    def spares(self, time: float, probability: float) -> Result:
-        found: Result = self.ask(lambda each: each.spares(time, probability), time)
-        return found
+    def spares(self, time: float, probability: float) -> Any:
+        return self.ask(lambda each: each.spares(time, probability), time)
 
-    def recoverable(self, times: Floats) -> Result:
+    def recoverable(self, times: Floats) -> Any:
         """The end of a stage is not that of the spell."""
         sure = self.unit.sure_to_fail
-        found: Result = (
-            self.at(Accrual(self.up), times) if sure else self._smoothed().recoverable(times)
-        )
-        return found
+        return self.at(Accrual(self.up), times) if sure else self._whole().recoverable(times)
 
 
 class _EitherLaw(_Either[Law], Law):
@@ -166,13 +174,19 @@ class _EitherLaw(_Either[Law], Law):
     exponential_distance = _asking("exponential_distance")
 
     def ageing(self) -> Result:
-        return self._smoothed().ageing()
+        return self._whole().ageing()
+
+    def proved_ageing(self) -> str | None:
+        return self._whole().proved_ageing()
+
+    def has_moment(self, order: int) -> bool:
+        return self.staged.has_moment(order)
 
     def time_scale(self) -> float:
-        return self._smoothed().time_scale()
+        return self._whole().time_scale()
 
     def atoms(self) -> tuple[Floats, Floats]:
-        return self._smoothed().atoms()
+        return self._whole().atoms()
 
     def breakpoints(self) -> tuple[Breakpoint, ...]:
-        return self._smoothed().breakpoints()
+        return self._whole().breakpoints()
