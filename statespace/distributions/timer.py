@@ -187,10 +187,11 @@ class Timer(Law):
         shortest = min(scale, own) if scale else 1e-12 * own
         found = [np.array([start, end, *breaks]), marks, np.asarray(cuts, dtype=float)]
         found.append(start + quadrature.graded(max(shortest, EPS * start), end - start))
+        first = self.support()[0] if breaks else 0.0
         for time, point in breaks.items():
             depth = 1e-14 ** (1 / (2 + min(point.power, 0))) if point.rough else 1.0
             finest = max(shortest * depth, 1024 * EPS * time, TINY)
-            if point.rough or time == self.support()[0]:
+            if point.rough or time == first:
                 found.append(time + quadrature.graded(finest, end - time))
             if point.rough and point.two_sided:
                 found.append(time - quadrature.graded(finest, time - start))

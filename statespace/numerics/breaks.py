@@ -27,21 +27,21 @@ class Breaks:
         edge = nearest(kernel.edges, kernel.points)
         self._kinks = np.where((kernel.kinks > 0) & (filled[edge] | filled[edge + 1]), 1.0, np.inf)
         self._gains = np.where(kernel.masses > 0, 0.0, self._kinks)
-        self._ahead: list[tuple[float, int, Floats]] = []
+        self._ahead: list[tuple[float, int, float, Floats]] = []
         self._pushed = self._atoms_seen = 0
 
     def roughest(self, start: float, end: float, atoms: Atoms) -> float | None:
         """The first of the roughest breaks strictly between two times."""
         self._follow(end, atoms)
         low, high = start * (1 + 64 * EPS), end * (1 - 64 * EPS)
-        inside = [(orders.min(), time) for time, _, orders in self._ahead if low < time < high]
+        inside = [(least, time) for time, _, least, _ in self._ahead if low < time < high]
         return min(inside)[1] if inside else None
 
     def pass_to(self, end: float, atoms: Atoms) -> None:
         self._follow(end, atoms)
         here = np.full(self._equation.size, math.inf)
         while self._ahead and self._ahead[0][0] <= end * (1 + 64 * EPS):
-            time, _, orders = heapq.heappop(self._ahead)
+            time, _, _, orders = heapq.heappop(self._ahead)
             if time >= end * (1 - 64 * EPS):
                 here = np.minimum(here, orders)
         if here.min() < _SMOOTH:
@@ -73,6 +73,6 @@ class Breaks:
         return found
 
     def _push(self, time: float, orders: Floats) -> None:
-        if orders.min() < _SMOOTH:
+        if (least := float(orders.min())) < _SMOOTH:
             self._pushed += 1
-            heapq.heappush(self._ahead, (time, self._pushed, orders))
+            heapq.heappush(self._ahead, (time, self._pushed, least, orders))

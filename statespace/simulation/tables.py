@@ -13,6 +13,7 @@ from statespace.distributions.adapted import as_timer
 from statespace.distributions.delayed import Shifted
 from statespace.distributions.law import Law
 from statespace.distributions.named import Exponential, Uniform, Weibull
+from statespace.distributions.routes import routes
 from statespace.distributions.timer import Timer
 from statespace.simulation.kernel import laws as kinds
 
@@ -23,15 +24,35 @@ _MOST_HAZARD = 700.0
 
 
 class LawTables:
-    """`records` describe the laws, of which the first is the exponential of rate 1."""
+    """`records` describe the laws, of which the first is the exponential of rate 1. The parts
+    of crowded sums come last."""
 
     def __init__(self, laws: Sequence[Law]) -> None:
-        self._laws = list(dict.fromkeys([Exponential(1.0), *laws]))
-        self.number = {law: number for number, law in enumerate(self._laws)}
-        self.records: Any = np.zeros(len(self._laws), kinds.LAW)
+        every: list[Law] = list(dict.fromkeys([Exponential(1.0), *laws]))
+        self.number = {law: number for number, law in enumerate(every)}
+        sums: dict[Law, list[tuple[float, int, int]]] = {law: [] for law in every if law.crowded}
+        for law, rows in sums.items():
+            for chance, parts in routes(as_timer(law)):
+                rows.append((chance, len(every), len(every) + len(parts)))
+                every += parts
+        self.records: Any = np.zeros(len(every), kinds.LAW)
         self.nodes: Floats = np.zeros((3, 0))
-        for record, law in zip(self.records, self._laws, strict=True):
-            self._describe(record, as_timer(law))
+        for record, law in zip(self.records, every, strict=True):
+            if law in sums:
+                self._describe_sum(record, as_timer(law), np.array(sums[law]).T)
+            else:
+                self._describe(record, as_timer(law))
+
+    def _describe_sum(self, record: Any, law: Timer, rows: Floats) -> None:
+        record["kind"], record["shift"] = kinds.SUM, law.support()[0]
+        record["atoms"] = record["punctual"] = True
+        rows[kinds.CHANCE] = np.cumsum(rows[kinds.CHANCE])
+        self._attach(record, rows)
+
+    def _attach(self, record: Any, nodes: Floats) -> None:
+        record["first"] = self.nodes.shape[1]
+        self.nodes = np.ascontiguousarray(np.hstack([self.nodes, nodes]))
+        record["end"] = self.nodes.shape[1]
 
     def _describe(self, record: Any, law: Timer) -> None:
         first, last = law.support()
@@ -41,9 +62,7 @@ class LawTables:
         record["kind"], record["scale"], record["shape"] = kind, scale, shape
         record["shift"] = first
         if kind == kinds.TABLE:
-            record["first"] = self.nodes.shape[1]
-            self.nodes = np.ascontiguousarray(np.hstack([self.nodes, _nodes(law, first)]))
-            record["end"] = self.nodes.shape[1]
+            self._attach(record, _nodes(law, first))
 
 
 def lingering(law: Law) -> float:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -31,13 +32,17 @@ class Atoms(NamedTuple):
     lost: float = 0.0
 
     @classmethod
-    def of(cls, law: Timer) -> Atoms:
-        times, masses = law.atoms()
-        return cls(times[times < math.inf], masses[times < math.inf])
+    def of(cls, *laws: Timer) -> Atoms:
+        """Of the sum of these times."""
+        pairs = (law.atoms() for law in laws)
+        parts = [cls(times[times < math.inf], masses[times < math.inf]) for times, masses in pairs]
+        return reduce(cls.plus, sorted(parts, key=lambda each: len(each.times)))
 
     def plus(self, other: Atoms) -> Atoms:
         """The atoms of the sum of two independent times."""
         few, many = sorted((self, other), key=lambda each: len(each.times))
+        if not (len(few.times) or few.lost):
+            return few
         second = few.largest(max(_MOST_PAIRS // max(len(many.times), 1), 200))
         first = many.largest(_MOST_PAIRS // max(len(second.times), 1))
         times = np.add.outer(first.times, second.times).ravel()
@@ -71,8 +76,8 @@ def fault_costs(job: Job, work: float) -> Atoms:
     The faults that cost each such time are as many independent Poisson counts. `work` limits the
     number of products on a lattice.
     """
-    costs = Atoms.of(job.check).plus(Atoms.of(job.repair))
-    others = job.hidden + job.detected * off_atoms(job.check, job.repair)
+    costs = Atoms.of(*job.costs)
+    others = job.hidden + job.detected * off_atoms(*job.costs)
     found = Atoms(np.zeros(1), np.array([math.exp(-others)]))
     if listed := _on_lattice(costs.times, job.detected * costs.masses, work):
         return found.plus(listed)._replace(lost=job.detected * costs.lost)
@@ -102,12 +107,17 @@ def _of_few_faults(job: Job, costs: Atoms) -> Atoms:
 
 def crowd(job: Job) -> Crowd:
     """The delay, on the paths where no fault is hidden and every time falls on an atom."""
-    check, repair = Atoms.of(job.check), Atoms.of(job.repair)
-    last = Points(check.times, check.masses * math.exp(-job.hidden))
-    parts = [check.plus(repair)] if 1 in (len(check.times), len(repair.times)) else [check, repair]
-    laws = [last, *(Points(each.times, each.masses) for each in parts)]
-    rounds = Rounds([0] + [1] * len(parts), job.detected)
-    return Crowd(Tally(laws, [1] + [0] * len(parts), rounds))
+    checks = [*map(Atoms.of, job.checks)]
+    costs = sorted(map(Atoms.of, job.costs), key=lambda each: len(each.times))
+    while len(costs) > 1 and len(costs[0].times) <= 1:
+        costs[:2] = [costs[0].plus(costs[1])]
+    costs = costs if job.detected and len(costs[0].times) else []
+    none = math.exp(-(job.hidden if costs else job.faults))
+    checks[0] = checks[0]._replace(masses=checks[0].masses * none)
+    laws = [Points(each.times, each.masses) for each in checks + costs]
+    counts = [1] * len(checks) + [0] * len(costs)
+    rounds = Rounds([1 - count for count in counts], job.detected) if costs else None
+    return Crowd(Tally(laws, counts, rounds))
 
 
 def _on_lattice(times: Floats, means: Floats, work: float) -> Atoms | None:

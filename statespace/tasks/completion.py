@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, reduce
 
@@ -58,7 +58,8 @@ class Completion(Law):
     def density(self, times: Floats) -> Result:
         found = self._over(times, lambda time: self._at(time, _DENSITY, Result(0.0)))
         # Beside an infinite peak, a series that has not converged says nothing.
-        peaks = any(point.power < 0 for law in self._laws for point in law.breakpoints())
+        laws = self.job.costs if self.job.faults else self.job.checks
+        peaks = any(point.power < 0 for law in laws for point in law.breakpoints())
         errors = np.where(
             peaks & (found.error > np.abs(found.value) / 2 + NEGLIGIBLE), math.inf, found.error
         )
@@ -134,7 +135,7 @@ class Completion(Law):
     @cached_property
     def _atoms(self) -> Atoms:
         """Those that are quick to list."""
-        return Atoms.of(self.job.check).plus(fault_costs(self.job, _QUICK))
+        return Atoms.of(*self.job.checks).plus(fault_costs(self.job, _QUICK))
 
     @cached_property
     def _passed(self) -> tuple[Floats, Floats]:
@@ -152,16 +153,15 @@ class Completion(Law):
         job = self.job
         if not self._spread:
             return []
-        check, repair, costs = Atoms.of(job.check), Atoms.of(job.repair), fault_costs(job, math.inf)
-        found = [(job.check, 1.0, costs)] if job.check.breakpoints() else []
-        for law, mean, others in (
-            (job.check, job.detected, [repair]),
-            (job.repair, job.detected, [check]),
-            (job.lost, job.hidden, [check, repair]),
-        ):
-            if mean and law.breakpoints():
-                found.append((law, mean, reduce(Atoms.plus, others, check.plus(costs))))
-        return found
+        costs, laws = fault_costs(job, math.inf), (*job.checks, *job.costs)
+        ways = [(1.0, job.checks, k) for k in range(len(job.checks))]
+        ways += [(job.detected, laws, k) for k in range(len(job.checks), len(laws))]
+        ways.append((job.hidden, (job.lost, *laws), 0))
+        return [
+            (times[k], mean, reduce(Atoms.plus, map(Atoms.of, times[:k] + times[k + 1 :]), costs))
+            for mean, times, k in ways
+            if mean and times[k].breakpoints()
+        ]
 
     @cached_property
     def _never(self) -> float:
@@ -172,17 +172,17 @@ class Completion(Law):
     def _spread(self) -> float:
         """The probability of not falling on an atom; inf counts as none."""
         job = self.job
-        check = off_atoms(job.check)
-        rate = job.hidden + job.detected * off_atoms(job.check, job.repair)
+        check = off_atoms(*job.checks)
+        rate = job.hidden + job.detected * off_atoms(*job.costs)
         return check - math.expm1(-rate) * (1 - check)
 
     @cached_property
     def _kinks(self) -> Floats:
         """Delays at which the density may be rough, from the least on."""
         job = self.job
-        check, repair, lost = (law.corners() for law in (job.check, job.repair, job.lost))
-        cost = _sums(check, repair) * (job.faults > 0)
-        cost = np.union1d(cost, _sums(cost, lost)) if job.hidden else cost
+        check, cost = (reduce(_sums, map(Law.corners, laws)) for laws in (job.checks, job.costs))
+        cost = cost * (job.faults > 0)
+        cost = np.union1d(cost, _sums(cost, job.lost.corners())) if job.hidden else cost
         found = np.union1d(check, self._atoms.largest(_MOST_KINKS // 8).times)
         for _ in range(_SHARP):
             found = _sums(found, np.append(0.0, cost))
@@ -193,7 +193,7 @@ class Completion(Law):
         """The least time that is possible off the atoms."""
         job = self.job
         check, repair = job.check.support()[0], job.repair.support()[0]
-        own, other = (_first_break(law) for law in (job.check, job.repair))
+        own, other = _first_break(job.checks), _first_break(job.costs[len(job.checks) :])
         with_fault = 2 * check + (repair if job.hidden else other)
         return job.work + min(own, with_fault if job.faults else math.inf)
 
@@ -283,8 +283,11 @@ class Completion(Law):
         return Result(value, masses @ error + rounding + unlisted)
 
 
-def _first_break(law: Timer) -> float:
-    return min((point.time for point in law.breakpoints()), default=math.inf)
+def _first_break(laws: Sequence[Timer]) -> float:
+    """Of the sum of these times."""
+    firsts = [law.support()[0] for law in laws]
+    breaks = ((k, point.time) for k, law in enumerate(laws) for point in law.breakpoints())
+    return min((sum(firsts[:k] + firsts[k + 1 :], time) for k, time in breaks), default=math.inf)
 
 
 def _sums(first: Floats, second: Floats) -> Floats:

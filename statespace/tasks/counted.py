@@ -65,7 +65,7 @@ class Counted:
     def _terms(self) -> Iterator[tuple[float, float, Timer]]:
         """The chances of each number of faults and of more, and the law given that number."""
         job, tables, parts = self._job, set[Timer](), 0
-        atoms = len(job.check.atoms()[0]) * len(job.repair.atoms()[0])
+        atoms = math.prod(len(law.atoms()[0]) for law in job.costs)
         if job.faults > _MOST_FAULTS or atoms > _MOST_ATOMS:
             return
         weights = poisson.weights(job.faults)[1]

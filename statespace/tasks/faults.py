@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from statespace.distributions import quantiles
 from statespace.distributions.closed_form import closed
 from statespace.distributions.continuous import ByHazard
 from statespace.distributions.law import Breakpoint
+from statespace.distributions.routes import routes
 from statespace.distributions.timer import Timer
 from statespace.result import Result
 
@@ -43,9 +45,24 @@ class Job:
     def faults(self) -> float:
         return self.detected + self.hidden
 
+    @cached_property
+    def checks(self) -> tuple[Timer, ...]:
+        """The times that one check adds up."""
+        return _parts(self.check)
+
+    @cached_property
+    def costs(self) -> tuple[Timer, ...]:
+        """Those of a check and a repair."""
+        return *self.checks, *_parts(self.repair)
+
     @property
     def lost(self) -> LostWork:
         return LostWork(self.work, self.detected_rate)
+
+
+def _parts(law: Timer) -> tuple[Timer, ...]:
+    (_, parts), *others = routes(law)
+    return (law,) if others else parts
 
 
 @dataclass(frozen=True)

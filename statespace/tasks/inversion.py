@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from statespace.arrays import EPS, NEGLIGIBLE, Floats
 from statespace.result import Result
 from statespace.tasks.bands import Bands, Terms
 from statespace.tasks.faults import Job
-from statespace.tasks.parts import Part, Transform
+from statespace.tasks.parts import Part, Parts, Transform
 
 METHOD = "Fourier inversion at the saddle point"
 TOLERANCE = 1e-6
@@ -38,12 +39,17 @@ class Spectrum:
 
     def __init__(self, job: Job, time: float, tolerance: float) -> None:
         self._job, self.time, self._tolerance = job, time, tolerance
-        last = Part(job.check, MARGIN * time, job.check.support()[0])
-        others = (Part(law, MARGIN * time) for law in (job.check, job.repair, job.lost))
+        last = Parts(Part(law, MARGIN * time, law.support()[0]) for law in job.checks)
+        others = (
+            Parts(Part(law, MARGIN * time) for law in each) for each in (job.costs, [job.lost])
+        )
         self._parts = [last, *others]
         self._theta = self._tilt()
         self._scale = self._cumulant(self._theta)
-        self._lines = [part.along(self._theta) for part in self._parts[: 4 if job.hidden else 3]]
+        self._lines = [
+            [part.along(self._theta) for part in each.parts]
+            for each in self._parts[: 3 if job.hidden else 2]
+        ]
         self._bands = Bands(self._along, _PERIOD * time, self._echoes())
         self._next = self._cumulant(self._theta + _DAMPING / time)
         self._short = math.exp(self._cumulant(0.0, otherwise=-math.inf))
@@ -88,12 +94,14 @@ class Spectrum:
 
     def _along(self, frequencies: Floats) -> Any:
         """The transform, and the same less the paths with one time off the atoms."""
-        parts = [line.at(frequencies) for line in self._lines]
+        parts = [
+            reduce(Transform.plus, (line.at(frequencies) for line in each)) for each in self._lines
+        ]
         factor, exponent = self._transform(parts)
         whole = factor * np.exp(exponent - self._scale)
         atoms, once, _ = self._exponents(parts)
         last = parts[0]
-        rough = (last.rest + last.atoms * once) * np.exp(last.scale + atoms - self._scale)
+        rough = (last.once + last.atoms * once) * np.exp(last.scale + atoms - self._scale)
         return np.array([whole, whole - rough])
 
     def _echoes(self) -> float:
@@ -101,15 +109,16 @@ class Spectrum:
         job = self._job
         if job.faults < _MANY_FAULTS:
             return 0.0
-        widths = [law.time_scale() for law in (job.check, job.repair) if law.breakpoints()]
-        lattice = job.check.corners().any() or job.repair.corners().any()
+        widths = [law.time_scale() for law in job.costs if law.breakpoints()]
+        lattice = any(law.corners().any() for law in job.costs)
         spread = min(widths, default=math.inf) * math.sqrt(job.faults)
         return max(20 / spread, 50 * job.faults / self.time * lattice)
 
     @property
     def _accuracy(self) -> float:
-        slack = max(line.accuracy for line in self._lines) / 100  # It is mostly not of one sign.
-        return 1e-13 + slack + self._job.check.accuracy + self._job.repair.accuracy
+        slack = max(line.accuracy for each in self._lines for line in each)
+        # The slack is mostly not of one sign.
+        return 1e-13 + slack / 100 + sum(law.accuracy for law in self._job.costs)
 
     def _whole(self, mass: float) -> Result:
         return Result(mass, mass * self._accuracy * (2 + self._job.faults))
@@ -121,29 +130,20 @@ class Spectrum:
 
     def _long(self) -> Result:
         """The probability that some time is past the cut, and not all fall on atoms."""
-        job, (last, check, repair, lost) = self._job, self._parts
-        cost = check.beyond + repair.beyond * (1 - check.beyond)
-        rate = job.faults * cost + job.hidden * lost.beyond * (1 - cost)
+        job, (last, cost, lost) = self._job, self._parts
+        rate = job.faults * cost.beyond + job.hidden * lost.beyond * (1 - cost.beyond)
         every = last.beyond - math.expm1(-rate) * (1 - last.beyond)
-        wholes = (part.at(0.0) for part in self._parts[:3])
-        a, b, c = (each.atoms * math.exp(each.scale) for each in wholes)
-        long = check.atoms_beyond * (c + repair.atoms_beyond) + b * repair.atoms_beyond
-        none = math.exp(job.detected * (b * c + long) - job.faults)
-        atomic = none * (last.atoms_beyond - a * math.expm1(-job.detected * long))
+        none = math.exp(job.detected * (cost.within + cost.atoms_beyond) - job.faults)
+        long = -math.expm1(-job.detected * cost.atoms_beyond)
+        atomic = none * (last.atoms_beyond + last.within * long)
         return Result(max(every - atomic, 0.0), self._whole(every).error * 10)
 
     def _exponents(self, parts: list[Transform]) -> tuple[Any, Any, Any]:
         """α w u + β w u l - faults, split by whether no, one or more times are off the atoms."""
-        job, check, repair = self._job, parts[1], parts[2]
-        costs = (
-            check.atoms * repair.atoms,
-            check.atoms * repair.rest + check.rest * repair.atoms,
-            check.rest * repair.rest,
-        )
-        scale = check.scale + repair.scale
+        job, costs, scale = self._job, parts[1][:3], parts[1].scale
         none, once, more = (job.detected * np.exp(scale) * each for each in costs)
         if job.hidden:
-            lost = job.hidden * parts[3].rest * np.exp(scale + parts[3].scale)
+            lost = job.hidden * parts[2].rest * np.exp(scale + parts[2].scale)
             once, more = once + lost * costs[0], more + lost * (costs[1] + costs[2])
         return none - job.faults, once, more
 

@@ -1,9 +1,11 @@
-"""One of the times that make up a job, cut off and weighted by exp(θ t)."""
+"""The times that make up a job, cut off and weighted by exp(θ t)."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,11 +21,49 @@ _NEGLECTED = 1e-18
 
 
 class Transform(NamedTuple):
-    """Of the atoms and of the rest, both divided by exp(`scale`)."""
+    """Of the paths with no time, one time and more times off the atoms, over exp(`scale`)."""
 
     atoms: Any
-    rest: Any
+    once: Any
+    more: Any
     scale: float
+
+    @property
+    def rest(self) -> Any:
+        return self.once + self.more
+
+    def plus(self, other: Transform) -> Transform:
+        """Of the sum of two independent times."""
+        return Transform(
+            self.atoms * other.atoms,
+            self.atoms * other.once + self.once * other.atoms,
+            self.atoms * other.more
+            + self.once * other.rest
+            + self.more * (other.atoms + other.rest),
+            self.scale + other.scale,
+        )
+
+
+class Parts:
+    """A sum of times, each of which is cut off by itself.
+
+    Attributes:
+        beyond: The probability that one is past its cut.
+        within: The probability that none is, and all fall on finite atoms.
+        atoms_beyond: The probability that one is, and all fall on finite atoms.
+    """
+
+    def __init__(self, parts: Iterable[Part]) -> None:
+        self.parts = list(parts)
+        self.beyond, self.within, self.atoms_beyond = 0.0, 1.0, 0.0
+        for part in self.parts:
+            self.beyond += part.beyond * (1 - self.beyond)
+            self.atoms_beyond *= part.within + part.atoms_beyond
+            self.atoms_beyond += self.within * part.atoms_beyond
+            self.within *= part.within
+
+    def at(self, theta: float) -> Transform:
+        return reduce(Transform.plus, (part.at(theta) for part in self.parts))
 
 
 class _Tilt(NamedTuple):
@@ -41,6 +81,7 @@ class Part:
     Attributes:
         beyond: The probability of a longer time.
         atoms_beyond: The share of that which is on finite atoms.
+        within: The probability of the other finite atoms.
     """
 
     def __init__(self, law: Timer, end: float, start: float = 0.0) -> None:
@@ -51,7 +92,7 @@ class Part:
         kept = times <= last * (1 + 4 * EPS)
         self._atoms = Atoms(times[kept], masses[kept])
         self.beyond = float(law.above(last)) if last >= 0 else 1.0
-        self.atoms_beyond = float(masses[~kept].sum())
+        self.atoms_beyond, self.within = float(masses[~kept].sum()), float(masses[kept].sum())
         self._nodes = self._continuous()
 
     def at(self, theta: float) -> Transform:
@@ -59,10 +100,10 @@ class Part:
         logs = [np.log(each.masses) + theta * each.times for each in (self._atoms, self._nodes)]
         scale = float(np.concatenate(logs).max(initial=-1e300))
         atoms, rest = (np.exp(each - scale).sum() for each in logs)
-        return Transform(atoms, rest, scale + theta * self._move)
+        return Transform(atoms, rest, 0.0, scale + theta * self._move)
 
     def along(self, theta: float) -> Line:
-        _, mass, scale = self.at(theta)
+        _, mass, _, scale = self.at(theta)
         tilt = _Tilt(theta, scale - theta * self._move)
         points, masses, _ = self._atoms
         table = self._table(tilt, mass) if mass > 0 else None
@@ -111,7 +152,7 @@ class Line(NamedTuple):
         atoms = laplace.of_masses(s, self.atoms.times, self.atoms.masses[:, None])[:, 0]
         rest = np.add(*laplace.transform(self.table, s, math.inf))[:, 0] if self.table else 0.0
         phase = np.exp(-s * self.move) if self.move else 1.0
-        return Transform(atoms * phase, rest * phase, self.scale)
+        return Transform(atoms * phase, rest * phase, 0.0, self.scale)
 
     @property
     def accuracy(self) -> float:

@@ -1,4 +1,4 @@
-"""A graph in which each sum with many cases runs part by part, with a copy of its states for each part.
+"""A graph in which each sum with many cases runs part by part, in copies of its states.
 
 That is exact where no other timer races the sum, as the next part then starts every timer afresh.
 """
@@ -134,9 +134,7 @@ class _Staging:
         """Those out of each stage."""
         regions = self._clocks.regions
         rated, timed = self._copied(~self._split, 0)
-        idle = np.array([has_many_cases(law) for law in self._plain.laws])[
-            timed.law
-        ]  # in vanishing states
+        idle = _long_sums(self._plain)[~self._split[self._plain.timed.source]]  # never started
         yield rated, assembly.selected(timed, ~idle)
         for (plan, chances), first in zip(self._plans.items(), self._firsts.tolist(), strict=True):
             members = np.isin(regions, regions[chances > 0])

@@ -9,7 +9,7 @@ import numpy as np
 
 from statespace.simulation.kernel.compiling import compiled, inlined
 
-EXPONENTIAL, WEIBULL, UNIFORM, FIXED, TABLE = range(5)
+EXPONENTIAL, WEIBULL, UNIFORM, FIXED, TABLE, SUM = range(6)
 
 LAW = np.dtype(
     [
@@ -17,7 +17,7 @@ LAW = np.dtype(
         ("shift", float),  # the first possible time
         ("scale", float),
         ("shape", float),
-        ("first", np.int64),  # its nodes, if it is a table
+        ("first", np.int64),  # its nodes, if it is a table or a sum
         ("end", np.int64),
         ("atoms", np.bool_),  # whether some time has a probability of its own
         ("punctual", np.bool_),  # whether it comes first because others are late, not by haste
@@ -28,10 +28,28 @@ LAW = np.dtype(
 TIME, LOG_TIME, LOG_HAZARD = range(3)
 """The rows of a table: t, log(t - shift) and log Λ(t). The last two are linear in each other."""
 
+CHANCE, FIRST_PART, END_PART = range(3)
+"""The rows of a sum: for each route, the chance of it or an earlier one, and its parts' laws."""
+
+
+@inlined
+def drawn(laws: Any, nodes: Any, random: Any, law: int) -> Any:
+    if laws[law].kind == SUM:
+        return _drawn_sum(laws, nodes, random, laws[law])
+    return time_at(laws[law], nodes, random.standard_exponential())
+
+
+@compiled
+def _drawn_sum(laws: Any, nodes: Any, random: Any, law: Any) -> Any:
+    route, total = min(_node_after(law, nodes, CHANCE, random.random()), law.end - 1), 0.0
+    for part in range(int(nodes[FIRST_PART, route]), int(nodes[END_PART, route])):
+        total += time_at(laws[part], nodes, random.standard_exponential())
+    return total
+
 
 @inlined
 def time_at(law: Any, nodes: Any, level: float) -> Any:
-    """The least t with Λ(t) ≥ `level`."""
+    """The least t with Λ(t) ≥ `level`. A sum counts as having atoms, so it is only ever `drawn`."""
     if law.kind == EXPONENTIAL:
         return law.shift + law.scale * level
     if law.kind == WEIBULL:

@@ -9,7 +9,7 @@ import numpy as np
 
 from statespace.simulation.kernel import formulas
 from statespace.simulation.kernel.compiling import by_rules, compiled, inlined
-from statespace.simulation.kernel.laws import EXPONENTIAL, hazard_to, time_at
+from statespace.simulation.kernel.laws import EXPONENTIAL, drawn, hazard_to, time_at
 
 NONE = -1
 UNIT_RATE = 0
@@ -106,7 +106,7 @@ def first_at(rising: Any, value: float) -> Any:
 @inlined
 def wind(path: Path, clock: Any, law: int) -> None:
     clock.law, clock.age = law, 0.0
-    clock.due = time_at(path.laws[law], path.nodes, path.random.standard_exponential())
+    clock.due = drawn(path.laws, path.nodes, path.random, law)
 
 
 @inlined
