@@ -8,6 +8,7 @@ from scipy import stats
 
 import statespace
 from statespace.errors import AccuracyError, SpecError
+from tests.support import crowded
 from tests.support.plants import random_spec
 from tests.support.simulation import assert_estimates, standby_answers, standby_pair
 
@@ -209,3 +210,12 @@ def test_a_stationary_start_has_forgotten_the_initial_state(simulated):
     spec = {"components": {"a": {"failure_rate": 1}}, "up": "a", "initial": "stationary"}
     found = simulated(spec, tolerance=0.002).unreliability(0)
     assert abs(found.value - 1) <= found.error
+
+
+def test_a_crowded_sum_is_drawn_part_by_part(simulated):
+    mixed = f"mixture([0.25, 0.75], [{crowded.written(crowded.PARTS)}, uniform(low=0, high=80)])"
+    spec = graph(
+        {"a": "up", "b": "down", "c": "up"}, ("a", "b", {"after": mixed}), ("a", "c", {"after": 8})
+    )
+    found = simulated(spec).unavailability(9)
+    assert_estimates(found, 0.25 * crowded.below(8) + 0.075)
