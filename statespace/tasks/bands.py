@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -24,6 +24,8 @@ _FIRST, _LEAST, _LAST_PLAIN, _LAST = 5, 10, 13, 50
 _TERMS = 1500  # in the first period that is tried for a band
 _LONGER = 2**0.5 + 0.01  # from one period to the next
 _MOST_TERMS = 2**18
+_AROUND = 512  # terms on each side of a chime
+_OVERTONES = 2
 
 
 class Terms(NamedTuple):
@@ -45,18 +47,23 @@ class _Band(NamedTuple):
 
 
 class Bands:
-    """`transform` takes evenly spaced frequencies. Those up to `least` are always looked at."""
+    """`transform` takes evenly spaced frequencies. Those up to `least` are always looked at, and
+    the ripples at the `chimes` count as errors until the bands have passed them."""
 
-    def __init__(self, transform: Callable[[Floats], Any], period: float, least: float) -> None:
+    def __init__(
+        self, transform: Callable[[Floats], Any], period: float, least: float, chimes: Floats
+    ) -> None:
         self._transform, self._spacing = transform, 2 * math.pi / period
         self._least = min(max(_LEAST, math.log2(1 + least / self._spacing)), _LAST)
         self._sampled = lru_cache(maxsize=200)(self._sample)
+        self._chimes = chimes[chimes > _AROUND * self._spacing]
 
     def invert(
         self, read: Reading, time: float, besides: Result, tolerance: float, kink: bool
     ) -> Result:
         """`besides` plus the function just after `time`, which may be at a `kink`."""
         bands, best = list[_Band](), Result(besides.value, math.inf)
+        ripples = np.array([_ripple(read, time, *each) for each in self._around_chimes])
         for level in range(_FIRST, _LAST + 1):
             bands.append(self._band(read, time, level, tolerance * abs(best.value) / 50))
             error = sum(band.error for band in bands)
@@ -66,10 +73,19 @@ class Bands:
                 best = besides + Result(sum(band.value.real for band in bands), math.inf)
                 continue
             found = better(_summed(bands), _extrapolated(bands)) if kink else _summed(bands)
-            best = better(best, besides + Result(found.value, found.error + error + TINY))
+            unseen = _OVERTONES * ripples[self._chimes > self._spacing * 2.0 ** (level - 1)].sum()
+            if len(ripples) and not kink:
+                # Among dense kinks, one band can be quiet by chance.
+                unseen += max(abs(band.value) / 2**k for k, band in enumerate(bands[:-4:-1]))
+            best = better(best, besides + Result(found.value, found.error + error + unseen + TINY))
             if shortfall(best, tolerance) <= 1 or best.error < 2 * (error + besides.error):
                 break
         return best
+
+    @cached_property
+    def _around_chimes(self) -> list[tuple[Floats, Any]]:
+        around = self._chimes[:, None] + self._spacing * np.arange(-_AROUND, _AROUND)
+        return [(each, self._transform(each)) for each in around]
 
     def _band(self, read: Reading, time: float, level: int, goal: float) -> _Band:
         tried: list[_Band] = []
@@ -101,6 +117,15 @@ class Bands:
         first = int(level > _LEAST)  # 0 has no weight, and is costly beside high frequencies.
         frequencies = np.arange(first, terms, dtype=float) * (self._spacing * 2.0**level / terms)
         return frequencies, self._transform(frequencies)
+
+
+def _ripple(read: Reading, time: float, frequencies: Floats, found: Any) -> float:
+    """The envelope of what a narrow band adds."""
+    weights = taper(np.abs(np.arange(-_AROUND, _AROUND)) / _AROUND) * np.exp(
+        1j * frequencies * time
+    )
+    step = (frequencies[-1] - frequencies[0]) / (len(frequencies) - 1)
+    return float(abs(weights @ read(frequencies, found).values) * step / math.pi)
 
 
 @lru_cache(maxsize=32)

@@ -17,6 +17,7 @@ import numpy as np
 from statespace.arrays import EPS, NEGLIGIBLE, Floats
 from statespace.result import Result
 from statespace.tasks.bands import Bands, Terms
+from statespace.tasks.chimes import chimes
 from statespace.tasks.faults import Job
 from statespace.tasks.parts import Part, Parts, Transform
 
@@ -50,7 +51,8 @@ class Spectrum:
             [part.along(self._theta) for part in each.parts]
             for each in self._parts[: 3 if job.hidden else 2]
         ]
-        self._bands = Bands(self._along, _PERIOD * time, self._echoes())
+        peaks = chimes(job.costs if job.faults else job.checks)
+        self._bands = Bands(self._along, _PERIOD * time, self._echoes(), peaks)
         self._next = self._cumulant(self._theta + _DAMPING / time)
         self._short = math.exp(self._cumulant(0.0, otherwise=-math.inf))
 

@@ -62,3 +62,13 @@ def test_a_check_with_two_continuous_parts():
     exponential = stats.expon(0, 2)
     truth = np.mean(exponential.cdf(5 - DELAYS) - exponential.cdf(4 - DELAYS))
     assert_covers(law.density(105), truth, 1e-6, 1e-12)
+
+
+@pytest.mark.parametrize("time", [238.03, 240.17, 241.96])
+def test_rounded_data_ring_at_the_frequency_of_their_step(time):
+    """Three faults come close to the time, and fewer are over long before it."""
+    parts = [part[:5].round(1) for part in PARTS]
+    law = completion(detected_rate=0.02, repair=f"sum({written(parts, 38)}, exponential(mean=0.2))")
+    three = stats.gamma.cdf(time - 214 - values([values(parts)] * 3), 3, scale=0.2).mean()
+    truth = stats.poisson.cdf(2, 2) + stats.poisson.pmf(3, 2) * three
+    assert_covers(law.cdf(time), truth, 1e-6, 1e-12)
