@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -69,8 +70,15 @@ def prepare(binder: Binder, written: Written, options: Options) -> Callable[[], 
 
     def build() -> Built:
         events = {key: Event(_EVENTS[key], each.text, each.place) for key, each in written.items()}
-        graph = unit_graph(unit, events)
         standard = _standard(unit, list(binder.spec.rewards))
+        if unit.crowded and unit.stationary and unit.catastrophe_rate:
+            # The time that is left of a crowded sum has no stages.
+            from statespace.distributions.stand_ins import stand_ins
+            from statespace.processes.regenerative.smoothed import SmoothedRenewal
+
+            shown = unit_graph(unit.with_laws(lambda law: stand_ins(law, (), False)[0]), events)
+            return Built(partial(SmoothedRenewal, unit, written=events), shown, standard)
+        graph = unit_graph(unit, events)
         if any(map(has_many_cases, graph.laws)):
             from statespace.processes.regenerative.staged import StagedRenewal
 

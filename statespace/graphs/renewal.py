@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -68,6 +69,10 @@ class Unit:
         """Whether every up spell ends in an ordinary failure."""
         lives = [law for law in (self.life, self.first_life) if law]
         return not self.catastrophe_rate and not any(law.above(np.inf) for law in lives)
+
+    def with_laws(self, change: Callable[[Timer], Any]) -> Unit:
+        first = self.first_life and change(self.first_life)
+        return replace(self, life=change(self.life), repair=change(self.repair), first_life=first)
 
     def starts(self) -> dict[Phase, tuple[float, Timer]]:
         """The phases that it may start in, each with its probability and the time left in it."""

@@ -17,6 +17,7 @@ from statespace.content import curves
 from statespace.content.points import points_of
 from statespace.distributions.constructors import law_in
 from statespace.distributions.law import Law
+from statespace.distributions.routes import has_many_cases
 from statespace.errors import AccuracyError, LimitError, Mistake
 from statespace.expressions.parser import parse
 from statespace.expressions.syntax import Call, Literal
@@ -155,7 +156,7 @@ class Inquiry:
     def has_measured_times(self) -> bool:
         """Such timers make curves jump so often that single points are costly, and say little."""
         laws = self.system.graph.laws if self.system.graph and self.has_timers else ()
-        return any(not law.crowded and len(law.atoms()[0]) > _FEW_ATOMS for law in laws)
+        return any(has_many_cases(law) or len(law.atoms()[0]) > _FEW_ATOMS for law in laws)
 
     @cached_property
     def keeps_failing(self) -> bool:

@@ -136,11 +136,11 @@ class SmoothedRenewal(Smoothed):
 
     def __init__(self, unit: Unit, tolerance: float, written: dict[str, Event]) -> None:
         def build(table: Mapping[Law, Any]) -> Process:
-            laws = {key: getattr(unit, key) for key in ("life", "repair", "first_life")}
-            own = replace(unit, **{key: table.get(law, law) for key, law in laws.items()})
+            own = unit.with_laws(lambda law: table.get(law, law))
             return RenewalProcess(own, tolerance, unit_graph(own, written))
 
-        super().__init__(unit_graph(unit), build)
+        self.unit, fresh = unit, unit_graph(replace(unit, stationary=False))
+        super().__init__(replace(fresh, stationary=unit.stationary), build)
 
     at_most, spares = _asking("at_most", TOLERANCE), _asking("spares")
     recoverable = _asking("recoverable")
