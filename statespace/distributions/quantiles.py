@@ -20,13 +20,14 @@ _POINTS = 16  # The first rounds of the search ask for this many times at once.
 _BESIDE = np.outer([-1, 1], [3e-2, 1e-3, 1e-5, 1e-8]).ravel()  # later ones, around a guess
 
 
-def quantile(law: Law, probability: float) -> Result:
-    """The error spans the times at which the cdf cannot be told from `probability`."""
+def quantile(law: Law, probability: float, rough: Result | None = None) -> Result:
+    """The error spans the times at which the cdf cannot be told from `probability`. The search
+    starts from a `rough` answer, if there is one."""
 
     def tail(times: Floats, below: bool) -> Result:
         return law.cdf(times) if below else law.survival(times)
 
-    return _search(law, tail, probability, lambda: law.atoms()[0])
+    return _search(law, tail, probability, lambda: law.atoms()[0], rough)
 
 
 def aimed(
@@ -44,8 +45,7 @@ def aimed(
     found = _search(law, partial(tail, aim), probability, atoms)
     while (ratio := shortfall(found, tolerance)) > 1 and aim.blur > tolerance / 5:
         aim = aim._replace(blur=max(aim.blur / ratio / 2, tolerance / 6))
-        near = found.value + 2 * found.error * np.array([-1, 1])
-        found = _search(law, partial(tail, aim), probability, atoms, near if near[0] > 0 else None)
+        found = _search(law, partial(tail, aim), probability, atoms, found)
     return found
 
 
@@ -54,10 +54,8 @@ def _search(
     tail: Callable[[Floats, bool], Result],
     probability: float,
     atoms: Callable[[], Floats],
-    near: Floats | None = None,
+    rough: Result | None = None,
 ) -> Result:
-    """The quantile may be known to lie between two times that are `near`."""
-
     def excess(times: Floats) -> Result:
         if probability <= 0.5:
             return tail(times, True) - probability
@@ -68,7 +66,11 @@ def _search(
         return derived(0.0, 0.0, start)
     if end.value <= 0:
         return derived(math.inf, 0.0, end)
-    high, finest, found = _narrowed(excess, *(_around(law, excess) if near is None else near))
+    if rough is not None and 2 * rough.error < rough.value < math.inf:
+        low, high = rough.value - 2 * rough.error, rough.value + 2 * rough.error
+    else:
+        low, high = _around(law, excess)
+    high, finest, found = _narrowed(excess, low, high)
     times = atoms()
     atom = next(iter(times[np.abs(times - high) < max(1e-12, finest) * high]), high)
     return derived(atom, _doubt(excess, high, finest / 8) + abs(atom - high), found)

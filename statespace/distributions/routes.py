@@ -37,6 +37,12 @@ def routes(law: Timer) -> list[tuple[float, tuple[Timer, ...]]]:
     ]
 
 
+def summands(law: Timer) -> tuple[Timer, ...]:
+    """The times of its only route, or else the law itself."""
+    (_, parts), *others = routes(law)
+    return (law,) if others else parts
+
+
 def _folded(parts: list[Timer]) -> tuple[Timer, ...]:
     """The fixed times join one of the others."""
     first, *others = [part for part in parts if part.fixed_time() is None] or [fixed(0.0)]

@@ -13,7 +13,7 @@ from statespace.distributions import quantiles
 from statespace.distributions.closed_form import closed
 from statespace.distributions.continuous import ByHazard
 from statespace.distributions.law import Breakpoint
-from statespace.distributions.routes import routes
+from statespace.distributions.routes import summands
 from statespace.distributions.timer import Timer
 from statespace.result import Result
 
@@ -48,21 +48,16 @@ class Job:
     @cached_property
     def checks(self) -> tuple[Timer, ...]:
         """The times that one check adds up."""
-        return _parts(self.check)
+        return summands(self.check)
 
     @cached_property
     def costs(self) -> tuple[Timer, ...]:
         """Those of a check and a repair."""
-        return *self.checks, *_parts(self.repair)
+        return *self.checks, *summands(self.repair)
 
     @property
     def lost(self) -> LostWork:
         return LostWork(self.work, self.detected_rate)
-
-
-def _parts(law: Timer) -> tuple[Timer, ...]:
-    (_, parts), *others = routes(law)
-    return (law,) if others else parts
 
 
 @dataclass(frozen=True)

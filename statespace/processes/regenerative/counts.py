@@ -12,6 +12,7 @@ import numpy as np
 from statespace.arrays import Floats
 from statespace.distributions.discrete import Discrete
 from statespace.distributions.law import at_most_one
+from statespace.distributions.routes import summands
 from statespace.distributions.timer import CLOSED_FORM, Timer
 from statespace.graphs.renewal import Phase, Unit
 from statespace.numerics import powers
@@ -40,7 +41,8 @@ class Counts:
         self._powers = lru_cache(maxsize=32)(self._new_powers)
         self._crowd = lru_cache(maxsize=4)(self._new_crowd)
         laws = unit.life, unit.repair, unit.first_life or unit.life
-        self.discrete = not unit.stationary and all(isinstance(law, Discrete) for law in laws)
+        parts = (part for law in laws for part in summands(law))
+        self.discrete = not unit.stationary and all(isinstance(part, Discrete) for part in parts)
 
     def of_discrete(self, count: int, times: Floats, within: bool, aim: Aim) -> Result:
         """As `tail`, if every law is `discrete`."""
@@ -62,8 +64,9 @@ class Counts:
         """The time of the failure after so many, and the chance that it never comes."""
         (phase,) = self._unit.starts()
         counts = Counter[tuple[Timer, float]]()
-        for each, number in zip(self._laws(phase), _numbers(phase, count), strict=True):
-            counts += {each: int(number)}
+        for (law, rate), number in zip(self._laws(phase), _numbers(phase, count), strict=True):
+            for part in summands(law):
+                counts += {(part, rate): int(number)}
         laws, never = zip(*(_ending(*each) for each in counts), strict=True)
         numbers = list(counts.values())
         crowd = Crowd(Tally(laws, numbers)) if all(len(law.times) for law in laws) else None

@@ -37,13 +37,20 @@ _MOST_SUMMED = 256
 
 
 class RenewalProcess(Regenerative):
-    """A catastrophe brings the unit down, but is not counted among its failures."""
+    """A catastrophe brings the unit down, but is not counted among its failures.
+
+    `fitted` says that some laws are stand-ins, which have too many panels to be summed as laws.
+    """
 
     def __init__(
-        self, unit: Unit, tolerance: float = DEFAULT_TOLERANCE, graph: StateGraph | None = None
+        self,
+        unit: Unit,
+        tolerance: float = DEFAULT_TOLERANCE,
+        graph: StateGraph | None = None,
+        fitted: bool = False,
     ) -> None:
         super().__init__(graph or unit_graph(unit), tolerance)
-        self.unit = unit
+        self.unit, self._fitted = unit, fitted
         self.kind = (
             "renewal process" if unit.repair.fixed_time() == 0 else "alternating renewal process"
         )
@@ -128,11 +135,11 @@ class RenewalProcess(Regenerative):
     def _tail(self, count: int, times: Floats, within: bool, level: float = math.nan) -> Result:
         """P(at most `count` failures by t), or else P(more). Given a `level`, it is enough to
         tell on which side of that the answer lies."""
-        if self.unit.crowded:
-            return self._summed(count, times, within)
         if self._counts.discrete:
             return self._counts.of_discrete(count, times, within, Aim(self._goal, level))
-        few = 1 if self._measured and self.unit.catastrophe_rate else _FEW
+        if self.unit.crowded:
+            return self._summed(count, times, within)
+        few = 1 if self._fitted or (self._measured and self.unit.catastrophe_rate) else _FEW
         if count < (_MANY if self._closed else few):
             return self._summed(count, times, within)
         return by_time(
@@ -157,7 +164,7 @@ class RenewalProcess(Regenerative):
     def _summed(self, count: int, times: Floats, within: bool) -> Result:
         with suppress(LimitError):
             summable = (self._measured or count >= _MOST_COUNTED) and not self.unit.catastrophe_rate
-            if summable or self._closed:
+            if (summable or self._closed) and not (count and self._fitted):
                 law = (
                     total([self._first_failure, self._cycles(count)])
                     if count
@@ -169,9 +176,8 @@ class RenewalProcess(Regenerative):
         if count >= _MOST_COUNTED:
             raise LimitError(f"with these laws, failures are counted only up to {_MOST_COUNTED:,}.")
         few = Term("<=", (terms.variable(COUNT), terms.constant(count)))
-        return self._counting(max(8, 1 << count.bit_length())).at(
-            Accrual(few if within else ~few), times
-        )
+        most = count + 1 if self.unit.crowded else max(8, 1 << count.bit_length())
+        return self._counting(most).at(Accrual(few if within else ~few), times)
 
     @cached_property
     def _counts(self) -> Counts:
@@ -187,10 +193,10 @@ class RenewalProcess(Regenerative):
     def _closed(self) -> bool:
         """Whether the times can be summed as laws. Catastrophes bar that, and sums of mixtures and
         of smooth laws with no closed form take longer than counting."""
-        if (
-            len(self.unit.life.corners()) * len(self.unit.repair.corners()) > _FEW + 1
-            and self._measured
-        ):
+        life, repair = self.unit.life, self.unit.repair
+        if self.unit.crowded or self._fitted:
+            return False
+        if len(life.corners()) * len(repair.corners()) > _FEW + 1 and self._measured:
             return False
         cycles = self._cycles(2)
         smooth = isinstance(cycles, Sum) and len(cycles.breakpoints()) == 1

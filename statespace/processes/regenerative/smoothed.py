@@ -137,7 +137,7 @@ class SmoothedRenewal(Smoothed):
     def __init__(self, unit: Unit, tolerance: float, written: dict[str, Event]) -> None:
         def build(table: Mapping[Law, Any]) -> Process:
             own = unit.with_laws(lambda law: table.get(law, law))
-            return RenewalProcess(own, tolerance, unit_graph(own, written))
+            return RenewalProcess(own, tolerance, unit_graph(own, written), fitted=True)
 
         self.unit, fresh = unit, unit_graph(replace(unit, stationary=False))
         super().__init__(replace(fresh, stationary=unit.stationary), build)

@@ -16,6 +16,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from statespace.arrays import NEGLIGIBLE, Bools, Floats
+from statespace.distributions import quantiles
 from statespace.distributions.adapted import as_timer
 from statespace.distributions.law import Breakpoint, Law
 from statespace.distributions.routes import routes
@@ -33,6 +34,7 @@ from statespace.result import Default, Result, better, derived
 T = TypeVar("T")
 
 _DRAWS = 4  # of the longest crowded sum, after which stand-ins go first
+_FAR = 1e300
 
 
 def with_sums(
@@ -169,9 +171,22 @@ class StagedRenewal(Staged):
 class _EitherLaw(_Either[Law], Law):
     cdf, survival = _over_times("cdf"), _over_times("survival")
     density, hazard = _over_times("density"), _over_times("hazard")
-    quantile, decay_rate = _asking("quantile"), _asking("decay_rate")
-    moment, std = _asking("moment"), _asking("std")
-    exponential_distance = _asking("exponential_distance")
+    moment, std, decay_rate = _asking("moment"), _asking("std"), _asking("decay_rate")
+
+    def quantile(self, probability: float) -> Any:
+        """A search asks for many values, and each of those is cheaper with stand-ins."""
+        rough: list[Result] = []
+
+        def search(law: Law) -> Result:
+            rough.append(
+                quantiles.quantile(law, probability, *rough) if rough else law.quantile(probability)
+            )
+            return rough[-1]
+
+        return self.ask(search, _FAR)
+
+    def exponential_distance(self) -> Any:
+        return self.ask(lambda law: law.exponential_distance(), _FAR)
 
     def ageing(self) -> Result:
         return self._whole().ageing()

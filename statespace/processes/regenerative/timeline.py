@@ -301,6 +301,8 @@ class View:
             solvers.append(self.solver.response)
         if not (recent or atoms):
             solvers.append(self.solver.sudden)
+        if solvers and not (integrate or output().terms.any() or self.equation.kernel.terms.any()):
+            solvers = []  # Every gain is made at an instant, and those are left out.
         for solver in solvers:
             # Nothing is gained by an error far below what the floor neglects.
             known = result.value[later] + self.detail.floor * FLOOR_EFFECT / TOLERANCE * largest
