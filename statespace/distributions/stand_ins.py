@@ -37,9 +37,9 @@ _SHIFTS = 0.5, 0.2, 0.85, 0.6, 0.35  # of the first edge, in spacings
 _MOST_CELLS, _MOST_WORK = 2**20, 1e9
 _MOMENTS = 12
 _FEW = 40  # atoms, which need no stand-in
-_MOST_DUES = 64
+_MOST_DUES = 100
 _BEFORE = 1 - 1e-13
-_ONSET = np.array([1e-12, 1e-8, 1e-5, 1e-3, 0.03, 0.3])  # chances of the continuous part
+_TAILS = np.array([1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-3, 1e-2, 0.1, 0.4])  # of the continuous part
 _NODES, _WEIGHTS = legendre.leggauss(_MOMENTS)
 
 
@@ -72,12 +72,9 @@ def _of_points(case: Case, dues: Floats, lumped: bool) -> list[Timer]:
     tally = Tally(laws, [1] * len(laws))
     first, last = tally.support
     cells = min(_MOST_CELLS, _MOST_WORK / (1 + sum(len(law.times) for law in laws[1:])))
-    fine, coarse = (gridded(laws, (last - first) * each / cells, math.inf) for each in (1, 1.7))
-    grids = [fine, *[coarse] * (_COUNT - 1)]
-    if case.rest:
-        early = case.rest.inverse_below(_ONSET)
-        dues = np.subtract.outer(dues, np.union1d(case.rest.corners(), early)).ravel()
-    dues = np.unique(dues[(first <= dues) & (dues <= last)] if len(dues) <= _MOST_DUES else [])
+    steps = (last - first) / cells * np.array([1, 1.7])
+    fine, coarse = (gridded(laws, step, math.inf) if laws[1:] else laws[0] for step in steps)
+    grids, dues = [fine, *[coarse] * (_COUNT - 1)], _felt(dues, case.rest, first, last)
     if len(dues) and not case.rest:
         grids = _pinned(grids, crowd(case._replace(chance=1.0)), dues)
     panels = [*map(partial(_panels, dues), grids, _SPACINGS, _SHIFTS)]
@@ -88,6 +85,15 @@ def _of_points(case: Case, dues: Floats, lumped: bool) -> list[Timer]:
     rough = [_lumps(each, 5 if case.rest and len(dues) else 3) for each in panels[1:]]
     share = min(2 * unseen / rough[0].atoms()[1].max(), 0.5)
     return [finest, *(mixture([1 - share, share], p) for p in zip(others, rough, strict=True))]
+
+
+def _felt(dues: Floats, rest: Timer | None, first: float, last: float) -> Floats:
+    """The values of the discrete part at which a race changes quickly; none if they are many."""
+    if rest:
+        marks = rest.corners(), rest.inverse_below(_TAILS), rest.inverse_above(_TAILS)
+        dues = np.subtract.outer(dues, np.concatenate(marks)).ravel()
+    dues = np.unique(dues[(first <= dues) & (dues <= last)])
+    return dues if len(dues) <= _MOST_DUES else dues[:0]
 
 
 def _pinned(grids: list[Points], exact: Crowd, dues: Floats) -> list[Points]:
@@ -114,7 +120,11 @@ def _pin(grid: Points, due: float, before: float, tied: float, after: float) -> 
         np.clip(chance - np.append(0.0, np.cumsum(masses)[:-1]), 0.0, masses)
         for chance, masses in ((before, grid.masses), (after, grid.masses[::-1]))
     )
-    times = np.minimum(grid.times, due * _BEFORE), [due], np.maximum(grid.times, due / _BEFORE)
+    early, late = (
+        part * (chance / (part.sum() or 1.0)) for part, chance in ((early, before), (late, after))
+    )
+    later = due / _BEFORE or EPS * grid.times[-1]
+    times = np.minimum(grid.times, due * _BEFORE), [due], np.maximum(grid.times, later)
     masses = np.concatenate([early, [tied], late[::-1]])
     found, place = np.unique(np.concatenate(times)[masses > 0], return_inverse=True)
     return Points(found, np.bincount(place, masses[masses > 0]).astype(float))

@@ -82,8 +82,8 @@ class _Staging:
         self._split: Bools = np.isin(regions, regions[timed.source[summed]])
         self._plans = self._chances()
         lengths = [len(plan.parts) for plan in self._plans]
-        self._firsts = graph.size * (1 + np.cumsum([0, *lengths[:-1]]))
-        chosen = np.array(list(self._plans.values())) > 0
+        self._firsts = graph.size * (1 + np.cumsum([0, *lengths])[:-1])
+        chosen = np.reshape(list(self._plans.values()), (-1, graph.size)) > 0
         lone = chosen.sum(axis=0) == 1
         self._choosing: Bools = self._split & ~lone
         self._entries: Ints = np.arange(graph.size) + lone * (self._firsts @ chosen)

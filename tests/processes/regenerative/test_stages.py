@@ -75,6 +75,16 @@ def test_a_passage_from_a_state_that_chooses_among_sums():
     assert_covers(found, 0.75 + 0.25 * below(7), 1e-6, 1e-12)
 
 
+def test_a_sum_that_never_starts():
+    transitions = [
+        {"from": "a", "to": "b", "after": written(PARTS)},
+        {"from": "a", "to": "c", "after": 0},
+        {"from": "c", "to": "b", "rate": 4},
+    ]
+    spec = {"states": {"a": "up", "b": "down", "c": "up"}, "transitions": transitions}
+    assert_covers(statespace.load(spec).mttf(), 0.25)
+
+
 def test_many_delays_before_a_continuous_time():
     repair = f"sum(empirical({PARTS[0].tolist()}), gamma(shape=2, scale=3))"
     unit = statespace.load({"renewal": {"life": 100, "repair": repair}})
