@@ -23,6 +23,10 @@ class LimitError(StatespaceError):
     """The input is valid, but past a limit on size or beyond the methods at hand."""
 
 
+class Unlisted(LimitError):
+    """A measure needs every value of a law that has too many. It does not know where it stands."""
+
+
 class AccuracyError(StatespaceError):
     """The accuracy asked for was not reached. `result` is the best that was, if there is any."""
 

@@ -15,7 +15,7 @@ from statespace.distributions import ageing, quantiles
 from statespace.distributions.added import Added
 from statespace.distributions.law import Breakpoint, at_most_one
 from statespace.distributions.timer import SAME, Timer
-from statespace.errors import LimitError
+from statespace.errors import Unlisted
 from statespace.numerics.aim import TOLERANCE, Aim
 from statespace.numerics.tally import Points, Tally, gridded
 from statespace.result import Result, derived, stack
@@ -142,7 +142,7 @@ def crowd(case: Case) -> Crowd:
 
 
 def _refuse() -> NoReturn:
-    raise LimitError(
+    raise Unlisted(
         "a sum() of mixtures and empirical laws has too many cases to list, as this measure "
         "needs. Use fewer values or decimals, or fit a named distribution to them."
     )

@@ -10,37 +10,30 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from statespace.arrays import EPS, Floats, Ints
-from statespace.distributions.closed_form import closed
+from statespace.arrays import Floats
 from statespace.distributions.combined import mixture
-from statespace.distributions.continuous import Continuous
 from statespace.distributions.crowded import Case, Crowded, crowd
 from statespace.distributions.discrete import discrete, fixed
-from statespace.distributions.law import Breakpoint, Law
+from statespace.distributions.law import Law
+from statespace.distributions.pinning import pinned
+from statespace.distributions.polynomials import ORDER, Polynomials
 from statespace.distributions.sums import total
 from statespace.distributions.timer import Timer
-from statespace.numerics.aim import TOLERANCE, Aim
-from statespace.numerics.crowds import Crowd
 from statespace.numerics.tally import Points, Tally, gridded
-from statespace.result import Result
 
 _COUNT = 5
 _SPACINGS = 0.3, 0.39, 0.52, 0.45, 0.6  # of the panels, in standard deviations of a normal law
 _SHIFTS = 0.5, 0.2, 0.85, 0.6, 0.35  # of the first edge, in spacings
 _MOST_CELLS, _MOST_WORK = 2**20, 1e9
-_MOMENTS = 12
 _FEW = 40  # atoms, which need no stand-in
 _MOST_DUES = 100
-_BEFORE = 1 - 1e-13
 _TAILS = np.array([1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-3, 1e-2, 0.1, 0.4])  # of the continuous part
-_NODES, _WEIGHTS = legendre.leggauss(_MOMENTS)
 
 
 @lru_cache(maxsize=16)
@@ -76,10 +69,10 @@ def _of_points(case: Case, dues: Floats, lumped: bool) -> list[Timer]:
     fine, coarse = (gridded(laws, step, math.inf) if laws[1:] else laws[0] for step in steps)
     grids, dues = [fine, *[coarse] * (_COUNT - 1)], _felt(dues, case.rest, first, last)
     if len(dues) and not case.rest:
-        grids = _pinned(grids, crowd(case._replace(chance=1.0)), dues)
+        grids = pinned(grids, crowd(case._replace(chance=1.0)), dues)
     panels = [*map(partial(_panels, dues), grids, _SPACINGS, _SHIFTS)]
     if lumped and not case.rest:
-        return [_lumps(each, _MOMENTS // 2) for each in panels]
+        return [_lumps(each, ORDER // 2) for each in panels]
     finest, *others = map(_fitted, panels)
     unseen = _unseen(fine, finest, tally.lattice[1] if tally.lattice else 0.0)
     rough = [_lumps(each, 5 if case.rest and len(dues) else 3) for each in panels[1:]]
@@ -94,40 +87,6 @@ def _felt(dues: Floats, rest: Timer | None, first: float, last: float) -> Floats
         dues = np.subtract.outer(dues, np.concatenate(marks)).ravel()
     dues = np.unique(dues[(first <= dues) & (dues <= last)])
     return dues if len(dues) <= _MOST_DUES else dues[:0]
-
-
-def _pinned(grids: list[Points], exact: Crowd, dues: Floats) -> list[Points]:
-    """With the exact chances before and after each due time, and the rest on it. In all but the
-    first, they are moved by a share of their errors."""
-    for count, due in enumerate(dues.tolist()):
-        before, by, after, since = (
-            exact.tail(time, below, Aim(TOLERANCE / 10), Result(0.0))
-            for below, times in ((True, (due * _BEFORE, due)), (False, (due, due * _BEFORE)))
-            for time in times
-        )
-        on = min(by - before, since - after, key=lambda each: each.error)
-        tied, doubt = on.value * (on.value > on.error), min(on.error / 2, before.value, after.value)
-        signs = 0, 1, (-1) ** count, -1, -((-1) ** count)
-        grids = [
-            _pin(grid, due, before.value + sign * doubt / 4, tied, after.value - sign * doubt / 4)
-            for grid, sign in zip(grids, signs, strict=True)
-        ]
-    return grids
-
-
-def _pin(grid: Points, due: float, before: float, tied: float, after: float) -> Points:
-    early, late = (
-        np.clip(chance - np.append(0.0, np.cumsum(masses)[:-1]), 0.0, masses)
-        for chance, masses in ((before, grid.masses), (after, grid.masses[::-1]))
-    )
-    early, late = (
-        part * (chance / (part.sum() or 1.0)) for part, chance in ((early, before), (late, after))
-    )
-    later = due / _BEFORE or EPS * grid.times[-1]
-    times = np.minimum(grid.times, due * _BEFORE), [due], np.maximum(grid.times, later)
-    masses = np.concatenate([early, [tied], late[::-1]])
-    found, place = np.unique(np.concatenate(times)[masses > 0], return_inverse=True)
-    return Points(found, np.bincount(place, masses[masses > 0]).astype(float))
 
 
 def _unseen(grid: Points, finest: Timer, step: float) -> float:
@@ -165,13 +124,13 @@ def _fitted(panels: list[Panel]) -> Timer:
     lumps, ends, terms = [], [], []
     for (low, high), points in panels:
         places = (2 * points.times - low - high) / (high - low or 1.0)
-        series = points.masses @ legendre.legvander(places, _MOMENTS - 1)
-        series *= 2 * np.arange(_MOMENTS) + 1
+        series = points.masses @ legendre.legvander(places, ORDER - 1)
+        series *= 2 * np.arange(ORDER) + 1
         if legendre.legval(np.cos(np.linspace(0, math.pi, 200)), series).min() > series[0] / 100:
             ends.append((low, high))
             terms.append(series / (high - low))
         else:
-            lumps.append(_gauss(points, _MOMENTS // 2))
+            lumps.append(_gauss(points, ORDER // 2))
     lumped = sum(each.masses.sum() for each in lumps)
     if not (lumps and terms):
         return _atoms(lumps) if lumps else Polynomials(np.array(ends), np.array(terms))
@@ -197,64 +156,3 @@ def _gauss(points: Points, count: int) -> Points:
     basis = np.linalg.qr(np.sqrt(masses / masses.sum())[:, None] * powers)[0]
     nodes, vectors = np.linalg.eigh(basis.T @ (places[:, None] * basis))
     return Points(times[0] + np.clip(nodes, 0, places[-1]), masses.sum() * vectors[0] ** 2)
-
-
-@dataclass(frozen=True, eq=False)
-class Polynomials(Continuous):
-    """A density that is a Legendre series on each of some panels, and 0 between them."""
-
-    ends: Floats
-    terms: Floats
-
-    @property
-    def accuracy(self) -> float:
-        return 1024 * EPS
-
-    def support(self) -> tuple[float, float]:
-        return float(self.ends[0, 0]), float(self.ends[-1, 1])
-
-    def breakpoints(self) -> tuple[Breakpoint, ...]:
-        return tuple(Breakpoint(time, 0.0) for time in np.unique(self.ends).tolist())
-
-    def landmarks(self, start: float, end: float) -> Floats:
-        return np.unique(self.ends)
-
-    def decay_rate(self) -> Result:
-        return closed(math.inf)
-
-    def _pdf(self, t: Floats) -> Floats:
-        panel, inside = self._placed(t)
-        return np.where((inside == t) & (t < self.ends[panel, 1]), self._series(panel, inside), 0.0)
-
-    def _below(self, t: Floats) -> Floats:
-        panel, t = self._placed(t)
-        before = np.append(0.0, np.cumsum(self._masses))[panel]
-        return np.asarray(np.minimum(before + self._mass(panel, self.ends[panel, 0], t), 1.0))
-
-    def _above(self, t: Floats) -> Floats:
-        panel, t = self._placed(t)
-        after = np.append(np.cumsum(self._masses[::-1])[-2::-1], 0.0)[panel]
-        return np.asarray(np.minimum(after + self._mass(panel, t, self.ends[panel, 1]), 1.0))
-
-    def _moment(self, order: int) -> float:
-        rule = self.rule(scale=math.inf)
-        return float(rule.weights @ rule.times**order)
-
-    @cached_property
-    def _masses(self) -> Floats:
-        return np.asarray(self.terms[:, 0] * np.diff(self.ends)[:, 0])
-
-    def _placed(self, t: Floats) -> tuple[Ints, Floats]:
-        """The last panel that has begun, or the first, and the nearest time within it."""
-        panel = np.searchsorted(self.ends[1:, 0], t, side="right")
-        return panel, np.clip(t, self.ends[panel, 0], self.ends[panel, 1])
-
-    def _series(self, panel: Ints, t: Floats) -> Floats:
-        low, high = self.ends[panel, 0], self.ends[panel, 1]
-        places = (2 * t - low - high) / (high - low)
-        return np.asarray(legendre.legval(places, self.terms.T[:, panel], tensor=False))
-
-    def _mass(self, panel: Ints, lows: Floats, highs: Floats) -> Floats:
-        halves = np.asarray(highs - lows) / 2
-        times = np.asarray(lows)[..., None] + halves[..., None] * (1 + _NODES)
-        return np.asarray(halves * (self._series(np.asarray(panel)[..., None], times) @ _WEIGHTS))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from statespace import progress
-from statespace.errors import AccuracyError, Mistake, Problems, SpecError
+from statespace.errors import AccuracyError, LimitError, Mistake, Problems, SpecError, Unlisted
 from statespace.expressions.syntax import COMPARISONS, Node, Run
 from statespace.measures.calculator import Calculator
 from statespace.measures.standard import standard_measures
@@ -79,6 +79,8 @@ def _attempt(calculator: Calculator, owner: Expression, node: Node | None) -> tu
         raise mistake.final(owner.place) from None
     except AccuracyError as error:
         return missing(f"Not computed: {error}"), True
+    except Unlisted as error:
+        raise LimitError(f"{owner.place}: {error}") from None
     return result, not result.accurate
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from statespace.arrays import EPS, Floats
 from statespace.distributions.quadrature import Rule
+from statespace.distributions.routes import routes
 from statespace.distributions.timer import Timer
 from statespace.policies.cycle import ZERO, Cycle, total
 from statespace.policies.integrals import expectation, reaches, time_alive, typical_time, widened
@@ -114,8 +115,18 @@ def _discounted(rule: Rule, rate: float, *laws: Timer) -> Result:
     return widened(rule.integrate(np.exp(-rate * rule.times)), *laws)
 
 
-def _loss(time: Timer, rate: float) -> Result | float:
-    """1 - E[exp(-rate time)]."""
+def _loss(time: Timer, rate: float) -> Result:
+    """1 - E[exp(-rate time)]. Each part of a sum takes its share of what the others leave."""
+    losses = []
+    for chance, parts in routes(time):
+        lost = ZERO
+        for part in parts:
+            lost += (1 - lost) * _loss_of_one(part, rate)
+        losses.append((lost, chance))
+    return total(losses)
+
+
+def _loss_of_one(time: Timer, rate: float) -> Result | float:
     if (fixed := time.fixed_time()) is not None:
         return -math.expm1(-rate * fixed)
     return _discounted(time.survival_rule(0.0, 750 / rate, 1 / rate), rate, time) * rate

@@ -4,6 +4,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 
+from tests.support import crowded
 from tests.support.checks import assert_covers
 from tests.support.policies import LIVES, assert_simulated, policy
 
@@ -58,6 +59,13 @@ def test_random_age_and_times_against_transforms(speed, rate):
     spared = a * (1 - failed) / (a + r)
     again = failed * (1 + 3 * r) ** -2 + spared * -mp.expm1(-r) / r
     assert_covers(model.discounted_cost(rate), (5 * failed + spared) / (1 - again))
+
+
+def test_a_repair_that_is_a_crowded_sum():
+    repair = {"time": crowded.written(crowded.PARTS, 2), "cost": 5}
+    model = policy("age_replacement", life="exponential(rate=0.5)", age="inf", repair=repair)
+    failed, left = 0.5 / 0.625, np.exp(-0.125 * (crowded.values() + 2)).mean()
+    assert_covers(model.discounted_cost(0.125), 5 * failed / (1 - failed * left), 1e-9, 1e-14)
 
 
 def test_a_failure_wins_a_tie():

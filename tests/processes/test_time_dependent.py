@@ -301,7 +301,22 @@ def test_defective_passages():
 
 
 def test_a_tail_like_a_power():
+    """The survival function under c / (1 + t) is (1 + t)^-c."""
     covers(unit("2.5 / (1 + t)").mttf(), 1 / D(1.5))
+    assert unit("0.5 / (1 + t)").mttf().value == math.inf
+    assert unit("1 / (1 + t)").mttf().value == math.inf
+    assert unit("1.5 / (1 + t)").evaluate("std(time_to(down))").value == math.inf
+
+
+def test_a_power_tail_behind_fast_moves():
+    """Half of the time is spent where failures come, so the tail is like t^(-c / 2)."""
+    assert graph(("a", "b", 1), ("b", "a", 1), ("b", "d", "1.8 / (1 + t)")).mttf().value == math.inf
+
+
+def test_a_finite_mean_out_of_reach_is_not_called_infinite():
+    moves = ("a", "d", "1.0001 / (1 + t)"), ("a", "b", "t < 0"), ("b", "d", "0.5 / (1 + t)")
+    with pytest.raises(statespace.AccuracyError, match="too slowly"):
+        graph(*moves).mttf()
 
 
 def test_a_stationary_start_repeats_from_the_first_period():

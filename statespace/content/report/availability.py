@@ -15,7 +15,7 @@ from statespace.content.report import wording
 from statespace.content.report.inquiry import Inquiry
 from statespace.expressions.parser import parse
 from statespace.processes.markov import MarkovChain
-from statespace.processes.process import Accrual
+from statespace.processes.process import ONLY_A_LIMIT, Accrual
 from statespace.render import numbers
 from statespace.render.blocks import Axis, Block, Figure, Mark, Paragraph, Section
 from statespace.result import Result
@@ -46,6 +46,8 @@ def over_time(inquiry: Inquiry) -> Section | None:
         return None
     times, down, log, remark = found
     tiny = np.nanmax(down.value) < 0.01
+    if limit is not None and limit.note == ONLY_A_LIMIT:
+        limit = None
     shown, level = (down, limit) if tiny else (1 - down, None if limit is None else 1 - limit)
     marks = [] if level is None else [Mark(f"long run: {wording.value(level, 3)}", y=level.value)]
     y = Axis("unavailability" if tiny else "availability")
@@ -142,6 +144,8 @@ def _span(inquiry: Inquiry, limit: Result | None) -> tuple[Span, float] | None:
     last = inquiry.attempt(OVER_TIME, lambda: _first_horizon(inquiry))
     if not last:
         return None
+    if limit is not None and limit.note == ONLY_A_LIMIT and (lived := _lifetime(inquiry)):
+        return Span(0, max(lived, last), log=False), 0.0
     first, plain = last / 1e5, Span(0, last, log=False)
     began = time.process_time()
     patience = math.inf if isinstance(inquiry.system.process, MarkovChain) else _PATIENCE
@@ -160,6 +164,13 @@ def _span(inquiry: Inquiry, limit: Result | None) -> tuple[Span, float] | None:
         if time.process_time() - began > patience:
             break
     return plain, 0.0
+
+
+def _lifetime(inquiry: Inquiry) -> float | None:
+    """Until a first failure is nearly sure. The limit of endless ageing comes long after that."""
+    life = inquiry.plotted_life
+    span = life and inquiry.attempt(OVER_TIME, lambda: curves.span_of(life))
+    return span.last if span else None
 
 
 def _with_spikes(inquiry: Inquiry, times: Floats) -> Floats:

@@ -20,6 +20,7 @@ from statespace.graphs.renewal import Unit, unit_graph
 from statespace.numerics.aim import TOLERANCE
 from statespace.numerics.chain import Chain
 from statespace.processes.process import Accrual, Process
+from statespace.processes.regenerative.asking import asking
 from statespace.processes.regenerative.renewal import RenewalProcess
 from statespace.processes.regenerative.stages import rivals
 from statespace.result import DEFAULT_TOLERANCE, Result, derived
@@ -67,13 +68,6 @@ def _gap(first: Any, second: Any) -> Any:
     return np.where(same, 0.0, np.abs(first - second))
 
 
-def _asking(name: str, tolerance: float = DEFAULT_TOLERANCE) -> Any:
-    def method(self: _Versions[Any], *arguments: Any, **keywords: Any) -> Any:
-        return self.ask(lambda each: getattr(each, name)(*arguments, **keywords), tolerance)
-
-    return method
-
-
 class Smoothed(_Versions[Process], Process):
     """`build` gives the process that has the stand-ins in the place of the graph's laws.
 
@@ -91,10 +85,10 @@ class Smoothed(_Versions[Process], Process):
         self.kind, self.up = self.versions[0].kind, self.versions[0].up
         self._graph, self._lumped = graph, cache(lambda: Smoothed(graph, build, True))
 
-    long_run, alternating = _asking("long_run"), _asking("alternating")
-    total_until, discounted = _asking("total_until"), _asking("discounted")
-    mission, uptime_offset = _asking("mission", TOLERANCE), _asking("uptime_offset")
-    total, residual_outage = _asking("total"), _asking("residual_outage")
+    long_run, alternating = asking("long_run"), asking("alternating")
+    total_until, discounted = asking("total_until"), asking("discounted")
+    mission, uptime_offset = asking("mission", TOLERANCE), asking("uptime_offset")
+    total, residual_outage = asking("total"), asking("residual_outage")
 
     def at(self, accrual: Accrual, times: Floats) -> Result:
         sudden = (accrual.failures or accrual.amounts) and self._sudden(None)
@@ -142,8 +136,8 @@ class SmoothedRenewal(Smoothed):
         self.unit, fresh = unit, unit_graph(replace(unit, stationary=False))
         super().__init__(replace(fresh, stationary=unit.stationary), build)
 
-    at_most, spares = _asking("at_most", TOLERANCE), _asking("spares")
-    recoverable = _asking("recoverable")
+    at_most, spares = asking("at_most", TOLERANCE), asking("spares")
+    recoverable = asking("recoverable")
 
 
 class SmoothedLaw(_Versions[Law], Law):
@@ -151,10 +145,10 @@ class SmoothedLaw(_Versions[Law], Law):
 
     lumped: Callable[[], SmoothedLaw] | None = None
 
-    cdf, survival = _asking("cdf", TOLERANCE), _asking("survival", TOLERANCE)
-    quantile, decay_rate = _asking("quantile", TOLERANCE), _asking("decay_rate")
-    moment, std = _asking("moment"), _asking("std")
-    exponential_distance = _asking("exponential_distance")
+    cdf, survival = asking("cdf", TOLERANCE), asking("survival", TOLERANCE)
+    quantile, decay_rate = asking("quantile", TOLERANCE), asking("decay_rate")
+    moment, std = asking("moment"), asking("std")
+    exponential_distance = asking("exponential_distance")
 
     def density(self, times: Floats) -> Result:
         return self._rate(lambda law: law.density(times))

@@ -25,6 +25,7 @@ from statespace.errors import AccuracyError, LimitError
 from statespace.graphs.graph import Event, StateGraph
 from statespace.graphs.renewal import Unit, unit_graph
 from statespace.processes.process import Accrual, Process
+from statespace.processes.regenerative.asking import asking
 from statespace.processes.regenerative.process import Regenerative
 from statespace.processes.regenerative.renewal import RenewalProcess
 from statespace.processes.regenerative.smoothed import Smoothed, SmoothedRenewal
@@ -108,13 +109,6 @@ class _Either(Generic[T]):
         return np.asarray(found.error > np.maximum(goal * np.abs(found.value), NEGLIGIBLE))
 
 
-def _asking(name: str) -> Any:
-    def method(self: _Either[Any], *arguments: Any, **keywords: Any) -> Any:
-        return self.ask(lambda each: getattr(each, name)(*arguments, **keywords))
-
-    return method
-
-
 def _over_times(name: str) -> Any:
     """The times are the last argument."""
 
@@ -134,11 +128,11 @@ class Staged(_Either[Any], Process):
         super().__init__(staged, whole, _DRAWS * max(usual, default=math.inf), tolerance)
         self.kind, self.up = staged.kind, staged.up
 
-    long_run, alternating = _asking("long_run"), _asking("alternating")
-    total_until, discounted = _asking("total_until"), _asking("discounted")
+    long_run, alternating = asking("long_run"), asking("alternating")
+    total_until, discounted = asking("total_until"), asking("discounted")
     at, total = _over_times("at"), _over_times("total")
-    passage, outage = _asking("passage"), _asking("outage")
-    residual_outage, uptime_offset = _asking("residual_outage"), _asking("uptime_offset")
+    passage, outage = asking("passage"), asking("outage")
+    residual_outage, uptime_offset = asking("residual_outage"), asking("uptime_offset")
 
     def mission(self, lengths: Floats, time: float | None) -> Any:
         finite = time if time and time < math.inf else 0.0
@@ -171,7 +165,7 @@ class StagedRenewal(Staged):
 class _EitherLaw(_Either[Law], Law):
     cdf, survival = _over_times("cdf"), _over_times("survival")
     density, hazard = _over_times("density"), _over_times("hazard")
-    moment, std, decay_rate = _asking("moment"), _asking("std"), _asking("decay_rate")
+    moment, std, decay_rate = asking("moment"), asking("std"), asking("decay_rate")
 
     def quantile(self, probability: float) -> Any:
         """A search asks for many values, and each of those is cheaper with stand-ins."""

@@ -31,6 +31,7 @@ from statespace.result import Result, by_time, stack
 
 _ARRIVING, _STRAYING, _WAITING = np.eye(3)
 _MOST_BREAKPOINTS = 500
+_LATE = np.array([1e40, 1e80])
 _MOST_PERIODS = 1000  # that are stepped through only to see which states are held
 
 
@@ -98,7 +99,12 @@ class Passage(Integrated):
         if order not in self._solvers:
             gains = replace(self._solver.gains, orders=order)
             self._solvers[order] = Solver(gains, self._start, self._tolerance)
-        found = self._solvers[order].answer(lambda course: course.tail.for_ever()[:, -1]) * order
+        try:
+            found = self._solvers[order].answer(lambda c: c.tail.for_ever()[:, -1]) * order
+        except AccuracyError:
+            if not self._falls_no_faster_than(order):
+                raise
+            return Result(math.inf, method=METHOD, tolerance=TOLERANCE)
         if not found.value < math.inf:
             raise moment_overflow()
         return found
@@ -108,7 +114,7 @@ class Passage(Integrated):
             return Result(0.0 if self._defective else math.inf, method="graph analysis")
         if self._chain.outlook:
             return self._late_decay()
-        if len(self._chain.jumps(1e12, 1e13)[0]):
+        if self._jumps_for_ever:
             raise AccuracyError("the rates go on jumping without a period, so it is not known.")
         try:
             rates = self._chain.rates(Moments.just_after(np.array([1e15, 1e30, 1e60])))[:, 0]
@@ -145,6 +151,21 @@ class Passage(Integrated):
             if rates.max(initial=0.0) * time > 0.1 or len(self._chain.jumps(time, 4 * time)[0]):
                 break
         return float(time)
+
+    def _falls_no_faster_than(self, power: int) -> bool:
+        """Whether the states that are ever held are in the end left at a rate c / t, with c at
+        most `power`. The survival function is then like t^-c or more."""
+        solver, times = self._solvers[power], np.geomspace(1e-10, _LATE[0], 51)
+        if self._jumps_for_ever or not solver.drift() or self._chain.horizon < _LATE[-1]:
+            return False
+        held = solver.answer(lambda course: course.solutions(times).max(axis=1)).value > 0
+        chain = self._chain.only(held[: self._chain.size])
+        early, late = (
+            perron.decay_rate(chain.frozen(rates), self._tolerance) * time
+            for time, rates in zip(_LATE, chain.rates(Moments.just_after(_LATE))[:, 0], strict=True)
+        )
+        settled = abs(late.value - early.value) <= late.error + early.error
+        return bool(settled and late.value + late.error <= power * (1 + 64 * EPS))
 
     def _area_from(self, time: float) -> Result:
         def start(grade: Grade) -> Floats:
@@ -194,6 +215,10 @@ class Passage(Integrated):
             return self._solver
         gains = replace(self._solver.gains, chain=self._chain.lasting)
         return Solver(gains, self._start, self._tolerance)
+
+    @cached_property
+    def _jumps_for_ever(self) -> bool:
+        return bool(len(self._chain.jumps(1e12, 1e13)[0]))
 
     @cached_property
     def _defective(self) -> bool:

@@ -263,6 +263,15 @@ def test_a_system_that_ages_for_ever_is_headlined_by_its_first_year():
     assert "In the long run" not in report.text("Answer")
 
 
+def test_a_system_that_ages_for_ever_is_plotted_over_its_life():
+    """The first failure has a Weibull law with the scale 5 years. All is down only after ages."""
+    rates = "2 * t / (5 year) ^ 2", "1 / 8 h"
+    moves = [each | {"rate": rate} for each, rate in zip(UNIT["transitions"], rates, strict=True)]
+    line = Report(UNIT | {"transitions": moves}).plots["availability"].lines[0]
+    assert 8 < line.x[-1] < 20
+    assert line.y[-1] == pytest.approx(2 * line.x[-1] / 25 * 8 / 8760, rel=5e-3)
+
+
 def test_measured_times_are_abridged_among_the_parameters():
     spec = {"parameters": {"fix": f"empirical({list(range(1, 41))})"}}
     (row,) = Report(spec).rows("Model")

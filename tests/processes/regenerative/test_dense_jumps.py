@@ -10,6 +10,7 @@ from scipy import special, stats
 import statespace
 from statespace.numerics.masses import gathering, grid, meeting, remainder
 from tests.support.checks import assert_covers
+from tests.support.steps import by_steps, random_model
 
 
 def lives(count, mean, decimals):
@@ -107,3 +108,13 @@ def test_the_double_poles_of_the_paths_with_one_shock(monkeypatch):
     values, time = tuple(np.random.default_rng(2).uniform(20, 50, 12).round(2).tolist()), 561.234
     found = shocked(values, 1e-4, 3).failure_frequency(time)
     assert_covers(found, shocked_frequency(values, 1e-4, 3, time), 1e-6, 1e-10)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_random_graphs_against_their_delay_equations(seed):
+    random = np.random.default_rng(seed)
+    equations, spec = random_model(random, longest=300, values=12, rarest=-3)
+    model, time = statespace.load(spec), random.uniform(300, 900)
+    found = model.unavailability(time), model.failure_frequency(time), model.failures(time)
+    for result, truth in zip(found, by_steps(*equations, time), strict=True):
+        assert_covers(result, truth, 1e-6, 1e-10)
