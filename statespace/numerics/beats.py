@@ -27,7 +27,7 @@ _SAMPLES = np.linspace(1j, 1j * math.sqrt(3), 32)  # over the frequency
 _MOST_SCANNED, _PER_SAMPLE = 3e7, 30  # in waves summed
 _SAWTOOTH = 4  # the height of a ripple with all its overtones, over the modulus of its first
 _MOST_TERMS = 2**15
-_DENSE = 2000  # kinks
+_DENSE = 200  # kinks, which take a march a second or two
 _WIDEST = 256  # the end of a scan, over its start
 
 
