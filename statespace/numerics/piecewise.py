@@ -194,6 +194,7 @@ def tabulate(
     grain: float,
     tolerance: float = TOLERANCE,
     graded: bool = False,
+    noise: Callable[[Floats], Floats] | None = None,
 ) -> Piecewise:
     """Halve panels until each column is fitted to within `tolerance` of its size in each.
 
@@ -204,6 +205,7 @@ def tabulate(
         grain: A width at which a panel is no longer split.
         graded: Whether a steep rise, or a steep fall to one of the edges, is to be accurate at its
             foot too.
+        noise: Gives the function's own error at each place, below which no fit is sought.
     """
     probes = np.unique(probes[(probes > edges[0]) & (probes < edges[-1])])
     probed = function(probes)
@@ -215,6 +217,8 @@ def tabulate(
         terms = FIT @ values
         slack = np.abs(terms[:, -2:]).sum(axis=1) + 16 * EPS * np.abs(values).max(axis=1)
         allowed = _allowed(lows, highs, values, tolerance) + floor / highs[:, None]
+        if noise and (rough := (slack > allowed).any(axis=1)).any():
+            allowed[rough] += noise((lows + highs)[rough] / 2)
         bad = (slack > allowed).any(axis=1) | _missed(lows, highs, terms, allowed, probes, probed)
         if graded:
             bad |= _steep(values, np.isin(highs, edges), slack * (highs - lows)[:, None], floor)

@@ -42,14 +42,20 @@ class Product:
             _ABOVE_FLOOR * floor,
             grain,
             _TOLERANCE,
+            noise=self._doubts,
         ).trimmed(floor)
         ages = (found.edges[:-1, None] + found.widths[:, None] * _DOUBTED).ravel()
-        doubts = _convolved(factor.doubt(), table, ages) + _convolved(factor, table.doubt(), ages)
-        slack = found.slack + np.abs(doubts).reshape(len(found.terms), len(_DOUBTED), -1).max(
-            axis=1
-        )
+        doubts = self._doubts(ages).reshape(len(found.terms), len(_DOUBTED), -1)
+        slack = found.slack + doubts.max(axis=1)
         kinks = np.ones((len(points), table.columns))
         return replace(found, slack=slack, points=points, masses=0 * kinks, kinks=kinks)
+
+    def _doubts(self, ages: Floats) -> Floats:
+        """At the foot of a steep factor they exceed the tolerance, however narrow the panels."""
+        factor, table = self._factor, self._table
+        return np.abs(
+            _convolved(factor.doubt(), table, ages) + _convolved(factor, table.doubt(), ages)
+        )
 
     def _sums(self, first: Floats, second: Floats) -> Floats:
         sums = distinct(np.add.outer(first, second).ravel())
