@@ -9,6 +9,7 @@ from statespace.numerics.chain import Chain
 from statespace.numerics.convolution import convolve
 from statespace.numerics.flows import Blocks, Walk
 from statespace.numerics.piecewise import tabulate
+from statespace.numerics.products import Product
 from statespace.numerics.resolvents import Resolvents
 
 
@@ -32,6 +33,17 @@ def test_a_convolution_keeps_its_tails():
     first, times = table(lambda a: a * np.exp(-a)), np.array([0.01, 3.0, 150.0])
     expected = times**3 / 6 * np.exp(-times)
     np.testing.assert_allclose(convolve(first, first, times)[:, 0], expected, rtol=1e-10)
+
+
+def test_a_product_is_not_refined_into_the_rounding_of_its_factors():
+    """One panel holds a high power, whose foot is lost in the rounding of its top."""
+    power = tabulate(lambda a: a[:, None] ** 6, np.array([0.0, 77.0]), np.zeros(0), 1e-32, 1e-4)
+    found = Product(table(lambda a: np.exp(-a)), power, 77.0).tabulated(1e-32, 1e-4)
+    assert len(found.terms) < 50
+    for age in (0.01, 0.5, 3.0, 60.0):
+        truth = float(mp.mpf(age) ** 7 / 7 * mp.hyp1f1(1, 8, -age))
+        at = np.array([age])
+        assert abs(found(at).item() - truth) <= found.doubt()(at).item() < 1e-12 * 77**6
 
 
 @pytest.mark.parametrize("dense", [True, False])
