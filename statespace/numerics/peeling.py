@@ -74,7 +74,7 @@ class Peeling:
         for degree in _DEGREES[not question.output.masses.any() :]:
             if not len(chosen := np.flatnonzero(open_ & (firsts <= degree))):
                 continue
-            if not (self._allowance.lasts() and tallies.prepare(degree)):
+            if not (self._allowance.lasts() and tallies.prepare(degree, effort)):
                 break
             some = question.only(chosen)
             peeled = self._peeled(tallies, degree, min(_EFFORTS), some)

@@ -26,7 +26,7 @@ from statespace.numerics.products import Product
 from statespace.numerics.renewal import Equation
 
 _MOST_TYPES = 400
-_MOST_WORK = 2e5  # of the products
+_MOST_WORK = 3.2e6  # of the products, with the full effort
 _SAME = 1e-13  # the gap between two densities of mass 1
 
 Tally = tuple[int, ...]
@@ -49,7 +49,7 @@ class Tallies:
         }
         self._work = 0.0
 
-    def prepare(self, degree: int) -> bool:
+    def prepare(self, degree: int, effort: float) -> bool:
         """Make the tables for the paths up to a degree, unless that is too much work."""
         if comb(degree + len(self._laws), degree) * self._equation.size > _MOST_TYPES:
             return False
@@ -58,7 +58,7 @@ class Tallies:
             for tally in self._tallies(most)[1:] if len(kinds) else ():
                 if tally not in tables:
                     product = Product(self._laws[tally[-1]], tables[tally[:-1]], self._horizon)
-                    if self._work + product.work > _MOST_WORK:
+                    if self._work + product.work > effort * _MOST_WORK:
                         return False
                     self._work += product.work
                     tables[tally] = product.tabulated(self._equation.floor, self._equation.grain)

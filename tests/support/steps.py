@@ -48,20 +48,26 @@ def random_model(random, longest, values, rarest):
     """A ring of states with empirical timers or rates, and shocks. Also its spec."""
     size = int(random.integers(2, 5))
     up = np.arange(size) < random.integers(1, size)
-    rates, timers, transitions = np.zeros((size, size)), {}, []
+    rates, timers = np.zeros((size, size)), {}
     for state in range(size):
         onward, reach = (state + 1) % size, longest if up[state] else max(longest // 20, 3)
         if state == 0 or random.random() < 0.6:
             count = int(random.integers(2, values)) if state == 0 or random.random() < 0.5 else 1
             timers[state] = random.integers(max(reach // 5, 1), reach + 1, count), onward
-            law = f"empirical({timers[state][0].tolist()})"
-            transitions.append({"from": f"s{state}", "to": f"s{onward}", "after": law})
         else:
             rates[state, onward] = min(10 ** random.uniform(0, 1.5) / reach, 3)
         if state == 0 or random.random() < 0.4:
             other = (state + random.integers(1, size)) % size
             rates[state, other] += 10 ** random.uniform(rarest, 0) / longest
+    return (rates, timers, up), spec_of(rates, timers, up)
+
+
+def spec_of(rates, timers, up):
+    transitions = [
+        {"from": f"s{state}", "to": f"s{target}", "after": f"empirical({lengths.tolist()})"}
+        for state, (lengths, target) in timers.items()
+    ]
     for i, j in zip(*np.nonzero(rates), strict=True):
         transitions.append({"from": f"s{i}", "to": f"s{j}", "rate": float(rates[i, j])})
-    states = {f"s{state}": "up" if up[state] else "down" for state in range(size)}
-    return (rates, timers, up), {"states": states, "transitions": transitions}
+    states = {f"s{state}": "up" if up[state] else "down" for state in range(len(up))}
+    return {"states": states, "transitions": transitions}

@@ -10,7 +10,7 @@ from scipy import special, stats
 import statespace
 from statespace.numerics.masses import gathering, grid, meeting, remainder
 from tests.support.checks import assert_covers
-from tests.support.steps import by_steps, random_model
+from tests.support.steps import by_steps, random_model, spec_of
 
 
 def lives(count, mean, decimals):
@@ -118,3 +118,13 @@ def test_random_graphs_against_their_delay_equations(seed):
     found = model.unavailability(time), model.failure_frequency(time), model.failures(time)
     for result, truth in zip(found, by_steps(*equations, time), strict=True):
         assert_covers(result, truth, 1e-6, 1e-10)
+
+
+def test_two_samples_of_times_with_a_random_wait_between():
+    """The shock's density jumps at every life, so its products take more than the least effort."""
+    random = np.random.default_rng(3)
+    timers = {0: (random.integers(200, 1000, 40), 1), 2: (random.integers(10, 50, 40), 0)}
+    rates = np.array([[0, 7e-7, 0], [8e-5, 0, 0.12], [0, 0, 0]])
+    equations = rates, timers, np.array([True, False, False])
+    found = statespace.load(spec_of(*equations)).failure_frequency(1468.87)
+    assert_covers(found, by_steps(*equations, 1468.87)[1], 1e-6, 1e-10)
